@@ -13,7 +13,7 @@ from experiments.lab import Lab
 from pdflow.display.trajectories import marks
 
 _TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial-flow.md"
-_T_END, _TOO_LONG = 5.0, 0.085
+_T_END, _STEP = 5.0, 0.05
 
 
 def _save(lab: Lab, name: str, figure: Figure) -> None:
@@ -41,14 +41,12 @@ def run(lab: Lab) -> None:
     path = pf.integrate(bowl, names["flow"], _T_END, x0=x0)
     energy.semilogy(path.t, path.energy, color="black", linewidth=1.3, label="flow", zorder=3)
     for i, scheme in enumerate(schemes):
-        steps = round(_T_END / _TOO_LONG)
-        certificate: Any = pf.solve(
-            bowl, scheme.with_step(_TOO_LONG), x0=x0, tol=0, max_iter=steps, certify=True
-        ).certificate
+        run = pf.solve(bowl, scheme, x0=x0, tol=0, max_iter=round(_T_END / _STEP), certify=True)
+        certificate: Any = run.certificate
         verdict = "certified" if certificate.ok else f"fails at iteration {certificate.first_violation.step}"
         look = marks(i) | {"markersize": 4.5, "linewidth": 0.7, "label": f"{scheme.rule}: {verdict}"}
-        energy.plot(_TOO_LONG * certificate.iteration, certificate.energy, **look)
-    energy.set(title=f"Does the energy still fall at step {_TOO_LONG}?", xlabel="t", ylabel="energy")
+        energy.plot(_STEP * certificate.iteration, certificate.energy, **look)
+    energy.set(title="Does the energy fall at every step?", xlabel="t", ylabel="energy")
     energy.legend(fontsize="small")
     _save(lab, "idea", figure)
     lab.table("longest-steps", ["rule", "longest step"], list(longest.items()))
