@@ -318,6 +318,13 @@ def test_the_options_of_each_baseline(family, free):
         assert taken == {free, *code(listed)}, name
 
 
+@pytest.mark.parametrize("name", [m.name for m in pf.methods().values() if m.needs.startswith(("gradients", "∇f"))])
+def test_a_gradient_method_needs_a_lipschitz_constant_only_if_its_row_says_so(name):
+    f = fn.Custom(value=lambda x: x @ x / 2, gradient=lambda x: x)
+    problem = pf.Problem.composite(f, fn.L1().shift(b), A)
+    assert accepted(lambda: run(problem, name)) == ("L" not in pf.methods()[name].needs.split(", "))
+
+
 def test_the_defaults_that_a_theorem_limits():
     mu = RIDGE.f.strong_convexity
     assert run(RIDGE, "accelerated-ladmm").info["penalty"] == pytest.approx(mu / (2 * NORM**2))
@@ -387,7 +394,7 @@ def test_the_names_of_the_variants_for_many_blocks():
         assert pf.AdaptADMM(updates=updates, adaptive=False).name == code(constant)[0]
 
 
-def test_only_the_default_solver_detects_that_there_is_no_solution():
+def test_auto_detects_that_there_is_no_solution_and_the_convex_schemes_do_not():
     infeasible = pf.Problem(fn.Box(0, 1), A=[[1.0, 1.0]], b=5.0)
     unbounded = pf.Problem(fn.Linear([1.0, 0.0]), A=[[0.0, 1.0]], b=0.0)
     for problem, status, objective in ((infeasible, "infeasible", np.inf), (unbounded, "unbounded", -np.inf)):
