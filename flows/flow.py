@@ -15,7 +15,7 @@ from pdcore import inputs
 from pdcore.errors import ProblemError
 from pdcore.functions.envelope import smoothed
 from pdcore.notation import Oracles, replaced
-from pdcore.notation.tracing import plain, traceable
+from pdcore.notation.stand_ins import plain, traceable
 from pdcore.problem import BaseProblem, Point, Problem
 
 Code = Callable[..., Any]

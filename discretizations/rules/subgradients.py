@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from pdcore.errors import ProblemError
+from pdcore.notation import FunctionOracle
 
 
 class _Term(NamedTuple):
@@ -73,7 +74,7 @@ class Splitting:
 
     def __getattr__(self, name: str) -> Any:
         found = getattr(self._inner, name)
-        return Splitting(found, self._mode) if hasattr(found, "nonsmooth") else found
+        return Splitting(found, self._mode) if isinstance(found, FunctionOracle) else found
 
     def __call__(self, x: Any) -> Any:
         return self._inner(x)

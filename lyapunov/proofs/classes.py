@@ -2,7 +2,10 @@
 
 import dataclasses
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from lyapunov.proofs import members
 from pdcore import inputs
@@ -42,7 +45,7 @@ class Convex:
 
     def __add__(self, other: Any) -> "Sum":
         if not isinstance(other, Convex) or (self.L is None) == (other.L is None):
-            raise ProblemError("a sum has one smooth part and one without L, as in Convex(L=1.0) + Convex()")
+            _refuse_sum()
         return Sum(self, other) if self.L else Sum(other, self)
 
     def __str__(self) -> str:
@@ -50,8 +53,10 @@ class Convex:
             self.L
         )
 
-    def quadratic(self, curvature: float, size: int = 1) -> Function:
+    def quadratic(self, curvature: ArrayLike, size: int = 1) -> Function:
         """The member curvature · ‖x‖²/2, which declares the constants of the class. Counterexamples are made of these.
+
+        With an array, each coordinate has its own finite curvature, and `size` is not needed.
 
         Returns
         -------
@@ -64,6 +69,11 @@ class Convex:
         >>> f([2.0]), f.lipschitz
         (1.0, 1.0)
         """
+        if np.ndim(curvature):
+            each = inputs.real_array(curvature, "curvature").ravel()
+            for c in (each.min(initial=self.mu), each.max(initial=self.mu)):
+                inputs.number(c, "curvature", self.mu, self.L or math.inf, "[]")
+            return members.quadratic(self.mu, self.L, each, inputs.count(each.size, "the size of curvature", 1))
         curvature = inputs.number(curvature, "curvature", self.mu, self.L or math.inf, "[]")
         return members.quadratic(self.mu, self.L, curvature, inputs.count(size, "size", 1))
 
@@ -95,6 +105,16 @@ class Sum(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.smooth}, plus a {self.nonsmooth} part"
+
+    def __add__(self, other: object) -> NoReturn:
+        _refuse_sum()
+
+
+def _refuse_sum() -> NoReturn:
+    raise ProblemError(
+        "a sum has one smooth part and one without L, as in Convex(L=1.0) + Convex(). For a third term use g, as in "
+        'ProblemClass(f=Convex(L=1.0) + Convex(), g=Convex(), A="I", B="-I")'
+    )
 
 
 @dataclasses.dataclass(frozen=True)

@@ -17,13 +17,13 @@ from lyapunov.proofs import corners, search
 from lyapunov.proofs.classes import ProblemClass
 from lyapunov.proofs.listing import Listing
 from lyapunov.proofs.theorems import Prover, fields
-from lyapunov.proofs.trusted import claims
 from lyapunov.proofs.trusted.algebra import Combination, add, dot, evaluate, times
 from lyapunov.proofs.trusted.check import conditions
 from lyapunov.proofs.trusted.claims import Moment
 from lyapunov.proofs.trusted.model import Model, decimal
 from lyapunov.proofs.trusted.reading import Exact
-from lyapunov.proofs.trusted.recording import Subject, Unprovable
+from lyapunov.proofs.trusted.recording import Subject
+from lyapunov.proofs.trusted.symbols import Unprovable
 from pdcore.notation import Oracles
 
 
@@ -63,7 +63,7 @@ class Candidates:
     """`subject(extra)` is the method or the flow without an energy. `history` is the number of steps that V may see."""
 
     def __init__(self, subject: Callable[[Any], Subject], problems: ProblemClass, history: int, at: Any) -> None:
-        prover = Prover(subject(None), problems, at)
+        prover = self._prover = Prover(subject(None), problems, at)
         first, self.flow = prover.state(0), prover.flow
         moving = [n for n in first.recording.start if n in first.step.writes or f"{n}'" in first.step.results]
         wanted = tuple(n for n in moving if n in ("x", "y", "multiplier")) or tuple(moving)
@@ -85,7 +85,7 @@ class Candidates:
         prover = Prover(
             subject(lambda *given: {f"_{i}": v for i, v in zip(self.leaves, code(*given), strict=True)}), problems, at
         )
-        self._floor, self._step = prover.state(0), prover.state(0)
+        self._prover, self._floor, self._step = prover, prover.state(0), prover.state(0)
         self._before, self._after = (
             self._terms(self._step),
             self._terms(self._step if self.flow else self._step.next, self.flow),
@@ -102,7 +102,7 @@ class Candidates:
         return all(each.code and not (self.flow and each.name == "g" and not each.starred) for each in behind)
 
     def _errors(self, moment: Moment) -> dict[str, Combination]:
-        fixed = claims.at_solution(moment.recording, moment.model, moment.read.numbers)
+        fixed = self._prover.rest(moment.model)
         return {name: moment.model.error(moment.vector(name), fixed(name)) for name in self.names}
 
     def _moves(self, moment: Moment) -> list[Combination]:

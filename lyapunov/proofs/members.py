@@ -22,12 +22,13 @@ class Member(Custom):
         pass
 
 
-def quadratic(mu: float, L: float | None, c: float, size: int) -> Member:
+def quadratic(mu: float, L: float | None, c: float | Vector, size: int) -> Member:
     def value(x: Vector) -> float:
-        return c / 2 * float(x @ x) if c < math.inf else 0.0 if np.abs(x).max() < 1e-9 else math.inf
+        return float(c * x @ x) / 2 if np.all(c < math.inf) else 0.0 if np.abs(x).max() < 1e-9 else math.inf
 
     gradient = (lambda x: c * x) if L else None
-    return Member(value, gradient, lambda v, h: v / (1 + h * c), L, mu, shape=size, name=f"quadratic({c:g})")
+    name = "quadratic" if np.ndim(c) else f"quadratic({c:g})"
+    return Member(value, gradient, lambda v, h: v / (1 + h * c), L, mu, shape=size, name=name)
 
 
 def interpolant(mu: float, L: float | None, X: Array, G: Array, F: Vector) -> Member:

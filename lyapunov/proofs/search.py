@@ -28,6 +28,7 @@ class Answer(NamedTuple):
     margin: float
     variables: Vector
     duals: list[Array]
+    settled: bool = True  # whether the solver reached a verdict. If not, the variables may still pass the exact check
 
 
 def null_vectors(blocks: Sequence[Block], tight: Tight) -> list[list[Combination]]:
@@ -68,7 +69,7 @@ def multipliers(blocks: Sequence[Block], nulls: Sequence[list[Combination]], zoo
             if answer.margin > -_RESOLUTION and holds(blocks, values):
                 return values
             if answer.margin < -_RESOLUTION and (zoom or round_ or answer.margin < -100 * _RESOLUTION):
-                return {} if zoom or round_ else None
+                return {} if zoom or round_ or not answer.settled else None
         # The dual names the multipliers that every proof leaves out.
         duals = zip(alive, answer.duals, strict=True)
         unused = [(B, rows[0]) for (B, rows), dual in duals if dual.size == 1 and dual.item() > 1e-4]
@@ -176,11 +177,15 @@ def solve(stacks: Sequence[Array], shifted: Sequence[bool], total: Vector) -> An
     # The data are scaled already. With less regularization, the first factorizations often break down.
     settings.equilibrate_enable, settings.static_regularization_constant = False, 1e-7
     data = sp.csc_matrix((count, count)), -np.eye(count)[-1], sp.csc_matrix(A), np.eye(1, len(A))[0]
+    x = None
     try:
         found = clarabel.DefaultSolver(*data, [clarabel.ZeroConeT(1), *cones], settings).solve()
-        x, z = np.array(found.x), np.array(found.z)
+        x, z, status = np.array(found.x), np.array(found.z), str(found.status).removeprefix("Almost")
     except BaseException as error:  # a failed eigenvalue routine comes as a panic of Rust's, which is no Exception
         if type(error).__name__ != "PanicException":
             raise
-        x, z = np.full(count, np.nan), np.full(len(A), np.nan)
-    return Answer(x[-1], x[:-1], [M[0] for M in _matrices(z[None, 1:] / weight, orders)])
+        status = "NumericalError"
+    if x is None or status.endswith("Infeasible"):
+        x, z = np.full(count, np.nan), np.full(len(A), np.nan)  # a certificate of infeasibility is no answer
+    duals = [M[0] for M in _matrices(z[None, 1:] / weight, orders)]
+    return Answer(x[-1], x[:-1], duals, status in ("Solved", "PrimalInfeasible"))

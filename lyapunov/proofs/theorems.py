@@ -2,11 +2,11 @@
 
 import contextlib
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from lyapunov.proofs import corners, search
+from lyapunov.proofs import corners, resting, search
 from lyapunov.proofs.classes import Convex, ProblemClass, Sum
 from lyapunov.proofs.trusted import claims
 from lyapunov.proofs.trusted.algebra import Combination, Span, add, combine, dot, evaluate
@@ -50,24 +50,39 @@ class Prover:
             if name not in scalars:
                 known = ", ".join(n for n in scalars if n[0] != "_")
                 raise ProblemError(f"at names {name!r:.60}, but the numbers of the state are {known}")
-            scalars[name] = self.numbers.read(inputs.number(value, f"at[{name!r}]", -math.inf))
-        self._scalars = [scalars]
+            scalars.floats[name] = inputs.number(value, f"at[{name!r}]", -math.inf)
+            scalars[name] = self.numbers.read(scalars.floats[name])
+        self._scalars, self._shifts = [scalars], dict[tuple[int, bool], resting.Shifts]()
+        step = self.recording.step(scalars.floats)
+        unread = self.at.keys() - step.needed(list(self.recording.start)) - {"t", "k"}
+        if unread := sorted(unread & {"h"} if step.settled else unread):
+            hint = "; for another step, give the method that `step`" * ("h" in unread and not self.flow)
+            raise ProblemError(f"at sets s.{unread[0]}, but nothing in {subject.label} reads that value{hint}")
 
-    def scalars(self, k: int) -> dict[str, Any]:
+    def scalars(self, k: int) -> claims.Scalars:
         """The numbers after k steps. Long fractions are rounded from step to step, as they are in a run."""
         while len(self._scalars) <= k:
             exact = self.state(len(self._scalars) - 1).next.scalars
-            short = {n: v for n, v in exact.items() if not isinstance(v, Fraction) or v.denominator < 10**40}
-            self._scalars.append({n: short[n] if n in short else self.numbers.read(float(v)) for n, v in exact.items()})
+            long = {n: v for n, v in exact.items() if isinstance(v, Fraction) and v.denominator >= 10**40}
+            exact.update({name: self.numbers.read(float(value)) for name, value in long.items()})
+            self._scalars.append(exact)
         return self._scalars[k]
 
     def state(self, k: int, warm: bool = False, nudge: str = "") -> Moment:
         """Any state with the numbers of step k or, if `warm`, any that setup or the step before can leave."""
         model = Model(inward(self.problems) if "class" in nudge else self.problems)
-        shorter = (lambda h: decimal(float(h) * (1 - NUDGE))) if nudge == "step" else None
-        make = claims.any_start if warm and not k else claims.any_state
-        moment = make(self.recording, model, self.numbers, self.scalars(k - (warm and k > 0)), shorter)
-        return moment.next if warm and k else moment
+        if warm and not k:
+            return claims.any_start(self.recording, model, self.numbers, self.scalars(0), _shorter(nudge))
+        given = self.scalars(k - warm), _shorter(nudge), self.rest(model, k - warm, nudge)
+        moment = claims.any_state(self.recording, model, self.numbers, *given)
+        return moment.next if warm else moment
+
+    def rest(self, model: Model, k: int = 0, nudge: str = "") -> claims.Vectors:
+        """The vectors of the state that step k leaves as they are, with x, y and the multiplier at the solution."""
+        if (key := (k, nudge == "step")) not in self._shifts:
+            self._shifts[key] = resting.shifts(self.recording, self.numbers, self.scalars(k), _shorter(nudge))
+        setup = claims.at_solution(self.recording, model, self.numbers)
+        return lambda name: add(setup(name), self._shifts[key].get(name, {}))
 
     def theorem(self, steps: int, cold: bool = False) -> Theorem:
         """Raises Unfounded if no proof is found.
@@ -99,10 +114,26 @@ class Prover:
 
     def _theorem(self, steps: int, steady: bool, warm: bool) -> Theorem:
         decreases = [self._first(self._decrease, k, warm) for k in range(steps)]
+        self._check_motion(steps)
         floors = [self._first(self._floor, k, warm) for k in range(steps + (not steady))]
         bounded = [name for name in floors[0][2] if all(name in floor[2] for floor in floors)]
         nudges = list(dict.fromkeys(NUDGES[nudge] for nudge, *_ in (*decreases, *floors) if nudge))
         return Theorem([lemma for _, lemma, _ in decreases], [lemma for _, lemma, _ in floors], bounded, warm, nudges)
+
+    def _check_motion(self, steps: int) -> None:
+        """An energy that stays as it is because of a slip, such as s.X for s.x, is no theorem."""
+        for moment in map(self.state, range(steps)):
+            for name in fields(moment):
+                moves = f"{name}'" in moment.step.results and moment.form(f"{name}'")
+                if moves if self.flow else moment.next.vector(name) != moment.vector(name):
+                    return
+        new = sorted(
+            name for name in moment.step.writes if name[0] != "_" and name not in (*moment.scalars, *fields(moment))
+        )
+        raise ProblemError(
+            f"{self.recording.subject.label} moves no vector that its energy depends on, so there is nothing to prove"
+            + f"; it sets {', '.join(f's.{name}' for name in new)}" * bool(new)
+        )
 
     def _first(self, attempt: Any, k: int, warm: bool) -> tuple[Any, ...]:
         """The first of the `NUDGES` that is proved. With rounded numbers, the claim as it stands gets little time."""
@@ -142,7 +173,7 @@ class Prover:
         E = model.centred(moment.form())
         if not Span(model.identities()).reduce(E):
             raise Unfounded("the energy is zero, so that its decrease says nothing")
-        errors = dict(self._errors(moment, E))
+        errors = dict(self._errors(moment, E, self.rest(model, k, nudge)))
         tight = _tight(model, E, statement)
         errors = {name: form for name, form in errors.items() if not any(_at(form, z) for z, _ in tight)}
         terms = {"t": E, "c": combine((-1, form) for form in errors.values())}
@@ -151,9 +182,9 @@ class Prover:
                 return _lemma(f"{statement[:-1]}c·({' + '.join(errors)})", model, terms, tight, zooms), list(errors)
         return _lemma(statement, model, {"t": E}, tight, zooms), []
 
-    def _errors(self, moment: Moment, E: Combination) -> Iterator[tuple[str, Combination]]:
+    def _errors(self, moment: Moment, E: Combination, fixed: claims.Vectors) -> Iterator[tuple[str, Combination]]:
         """What an energy might bound: the errors of the fields that it reads, and the gap if it has the values."""
-        model, fixed = moment.model, claims.at_solution(self.recording, moment.model, self.numbers)
+        model = moment.model
         read = [name for name in self.recording.start if name in moment.step.reads("energy")]
         for name in read:
             error = add(moment.vector(name), fixed(name), -1)
@@ -163,6 +194,10 @@ class Prover:
         gaps = [[s.D for s in f.samples if x in read and add(f.x, s.dx) == moment.vector(x)] for f, x in points]
         if all(gap and gap[0].keys() & E.keys() for gap in gaps):
             yield "the Lagrangian gap" if self.problems.A else "f(x) − f(x*)", combine((1, gap[0]) for gap in gaps)
+
+
+def _shorter(nudge: str) -> Callable[[Fraction], Fraction] | None:
+    return (lambda h: decimal(float(h) * (1 - NUDGE))) if nudge == "step" else None
 
 
 def fields(moment: Moment, names: Sequence[str] = ()) -> list[str]:

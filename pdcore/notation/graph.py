@@ -11,6 +11,7 @@ a ufunc's name      that NumPy function of `args`, entry by entry; "where" count
 "call"              an `Oracle`, which is in `data`, at the vector and the number in `args`
 "rule", "item"      a compiled function of numbers, and one of several numbers that it returns
 "stop"              the end of the run, if ``args[0]`` holds
+"spoiled"           a number that was changed in place through another name; it must not be used
 "trial", "accept"   the head of a line search, whose value is the step on trial, and its foot
 ==================  ===========================================================================
 """
@@ -19,15 +20,18 @@ import contextvars
 import dataclasses
 import linecache
 import sys
-from collections.abc import Iterable
+import types
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 
+from pdcore.arrays import Array
 from pdcore.errors import ProblemError
 
 CURRENT: contextvars.ContextVar["Graph | None"] = contextvars.ContextVar("graph", default=None)
 _LITERAL = 4  # integers up to this stand in the source; other numbers are arguments, so that they may vary
+_DEPTH = 60
 _LIBRARIES = ("pdcore.notation", "numpy", "scipy")
 
 
@@ -53,13 +57,16 @@ class Graph:
         self.listed = False  # whether that was a list
         self.images: dict[tuple[Any, Node], Node] = {}  # by oracle and argument
         self.settled: dict[Field, str] = {}  # fields that decided an `if`, each with the line that asked
+        self.looks: list[Node] = []  # the numbers whose values Python got, as by an `if` or by float()
         self.sizes: dict[Node, Node] = {}  # of round-off; see sizes.py, which also fills `weights`
         self.weights: dict[Node, bool] = {}
         self.states: list[Any] = []
+        self.outside: Sequence[Array] = ()  # arrays that outlive the formula, as far as they are known
         self.error: ProblemError | None = None
         # Set for a proof, whose functions and operators are symbols: no routine is bound, and this takes the solves.
         self.symbolic: Any = None
         self._known: dict[Any, Node] = {}
+        self._copies: dict[int, Array] = {}  # of the constant arrays, by identity
 
     def new(self, op: str, args: tuple[Node, ...] = (), size: int | None = None, data: Any = None) -> Node:
         self.nodes.append(Node(op, args, size, data, len(self.nodes)))
@@ -76,15 +83,19 @@ class Graph:
         return self.new("zero", size=size)
 
     def constant(self, value: Any) -> Node:
-        """The node of a number or a flat array that is known now."""
+        """The node of a number or a flat array that is known now. The array is copied, since it may be refilled."""
         if isinstance(value, float | int):
             return self.node("number", data=value)
         array = np.asarray(value)
-        if array.dtype.kind not in "fiub" or array.ndim > 1:
+        if array.dtype.kind not in "fiub" or array.ndim > 1 or isinstance(value, np.ma.MaskedArray):
             refuse(f"a formula holds real numbers and flat vectors, and met {value!r:.60}", "flatten it with .ravel()")
         if array.ndim == 0:
             return self.node("number", data=array.item())
-        return self.node("data", size=array.size, data=array) if array.any() else self.zero(array.size)
+        if not array.any():
+            return self.zero(array.size)
+        if not np.array_equal(self._copies.get(id(value), ()), array):
+            self._copies[id(value)] = array.astype(np.float64)
+        return self.node("data", size=array.size, data=self._copies[id(value)])
 
     def entrywise(self, op: str, *args: Node) -> Node:
         """A ufunc of some nodes. Zeros and ones drop out, so that an absent block or right side costs nothing."""
@@ -134,6 +145,16 @@ def ancestors(roots: Iterable[Node]) -> list[Node]:
     return sorted(seen, key=lambda node: node.index)
 
 
+def head_start(root: Node, is_done: Callable[[Node], bool]) -> list[Node]:
+    """For a recursion from the root down to what is done: the nodes to do first, in order, if it may get too deep."""
+    seen, queue = {root}, [root]
+    while queue:
+        fresh = {arg for arg in queue.pop().args if arg not in seen and not is_done(arg)}
+        seen |= fresh
+        queue += fresh
+    return sorted(seen, key=lambda node: node.index)[:-1] if len(seen) > _DEPTH else []
+
+
 def current() -> Graph:
     graph = CURRENT.get()
     if graph is None:
@@ -146,21 +167,35 @@ def symbolic() -> Any:
     return getattr(CURRENT.get(), "symbolic", None)
 
 
+def is_library(frame: types.FrameType) -> bool:
+    return frame.f_globals.get("__name__", "").startswith(_LIBRARIES)
+
+
 def users_line() -> str:
     """The innermost line of a formula that is running now."""
-    frame: Any = sys._getframe(1)
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
+    frame = sys._getframe(1)
+    while frame.f_back and is_library(frame):
         frame = frame.f_back
-    file, number = frame.f_code.co_filename, frame.f_lineno
+    return line_in(frame, frame.f_lineno)
+
+
+def line_in(frame: types.FrameType, number: int) -> str:
+    file = frame.f_code.co_filename
     text = linecache.getline(file, number).strip()
     return f"{file}, line {number}, in {frame.f_code.co_name}" + (f": `{text}`" if text else "")
 
 
+class Untraceable(ProblemError):
+    """A formula does what a trace cannot record."""
+
+    cause = ""  # the line, what it does, and the remedy
+
+
 def refuse(cause: str, remedy: str, line: str | None = None) -> NoReturn:
     """Raise the error for what cannot be traced. The graph remembers it, in case the formula catches it."""
-    error = ProblemError(
-        f"cannot compile {line or users_line()}: {cause}. Remedy: {remedy}, or run it in NumPy with compiled=False"
-    )
+    cause = f"{line or users_line()}: {cause}. Remedy: {remedy}"
+    error = Untraceable(f"cannot compile {cause}, or run it in NumPy with compiled=False")
+    error.cause = cause
     graph = CURRENT.get()
     if graph is not None and graph.error is None:
         graph.error = error

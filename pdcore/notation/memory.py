@@ -1,15 +1,19 @@
 """Where a state lives during a run, and the stand-in for it that a formula is traced on."""
 
 import collections
+import dataclasses
 import numbers
-from collections.abc import Mapping
+import weakref
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from pdcore.arrays import Vector, zeros
+from pdcore.arrays import Array, Vector, zeros
 from pdcore.errors import ProblemError
-from pdcore.notation.graph import Field, Graph, Node, refuse
+from pdcore.notation.graph import Field, Graph, Node, refuse, users_line
+from pdcore.notation.joint import Joint, put_together, taken_apart
+from pdcore.notation.kinds import Kind, kind_of_constant
 from pdcore.notation.values import Traced, node_of
 
 _SPARE = 128  # room for the numbers that formulas add to a state
@@ -19,8 +23,34 @@ def is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real | np.bool_) or _is_array(value, 0)
 
 
+def is_vector(value: object) -> bool:
+    return isinstance(value, Joint) or _is_array(value, 1)
+
+
 def _is_array(value: Any, ndim: int) -> bool:
     return isinstance(value, np.ndarray) and value.ndim == ndim and value.dtype.kind in "fiub"
+
+
+def _overlaps(array: Array, others: Iterable[Array]) -> bool:
+    return any(np.may_share_memory(array, other) and np.shares_memory(array, other) for other in others)
+
+
+def _owner(array: Array) -> Array:
+    return array.base if isinstance(array.base, np.ndarray) else array
+
+
+@dataclasses.dataclass
+class Habits:
+    """What the fields are in NumPy, at the start or after any step that was traced. A kernel keeps them all apart."""
+
+    kinds: dict[str, Kind]
+    shared: set[str]  # those whose array is also, wholly or in part, another field's or the caller's
+    in_place: dict[str, str] = dataclasses.field(default_factory=dict)  # those changed in place, with the line
+
+    def check(self) -> None:
+        for name in sorted(self.shared & self.in_place.keys()):
+            cause = f"s.{name} is changed in place, and shares its array with another field or with data"
+            refuse(cause, "give the field a .copy()", self.in_place[name])
 
 
 class Memory:
@@ -30,6 +60,7 @@ class Memory:
     """
 
     def __init__(self, fields: Mapping[str, Any], homes: Mapping[str, Vector] | None = None) -> None:
+        fields = taken_apart(fields)
         self.numbers = np.zeros(len(fields) + _SPARE)
         self.slots: dict[str, int] = {}
         self.vectors: dict[str, Vector] = dict(homes or {})
@@ -37,14 +68,23 @@ class Memory:
         self.written: set[str] = set()  # by any kernel
         self.settled: dict[str, str] = {}  # as in `Graph`
         self.carried: dict[tuple[Any, str], str] = {}  # by oracle and field: the field that holds the oracle's value
-        sharing = collections.Counter(id(value) for value in fields.values())
-        self.aliased = {name for name, value in fields.items() if _is_array(value, 1) and sharing[id(value)] > 1}
+        arrays = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
+        self.habits = Habits(
+            {name: kind_of_constant(value) for name, value in fields.items() if is_number(value) or name in arrays},
+            {name for name in arrays if _overlaps(arrays[name], (v for n, v in arrays.items() if n != name))},
+        )
+        self._origins = {name: weakref.ref(_owner(v)) for name, v in arrays.items()}
         for name, value in fields.items():
             if name not in self.vectors and (is_number(value) or _is_array(value, 1)):
                 self.add(name, None if is_number(value) else value.size)
             elif name not in self.vectors:
                 self.constants[name] = value
         self.store(fields)
+
+    def note_sharing(self, outside: Iterable[Array]) -> None:
+        """Mark the fields that were given as one of these arrays, or as a view of one."""
+        owners = {id(_owner(array)) for array in outside}
+        self.habits.shared |= {name for name, origin in self._origins.items() if id(origin()) in owners}
 
     def add(self, name: str, size: int | None) -> None:
         if size is not None:
@@ -56,6 +96,7 @@ class Memory:
 
     def store(self, fields: Mapping[str, Any]) -> None:
         """Copy in the values of the fields that it has. One that no longer fits becomes NaN."""
+        fields = taken_apart(fields)
         for name, slot in self.slots.items():
             value = fields.get(name, 0.0)
             self.numbers[slot] = value if isinstance(value, float | int) or is_number(value) else np.nan
@@ -70,6 +111,10 @@ class Memory:
         if name in self.slots:
             return float(self.numbers[self.slots[name]])
         return self.vectors[name] if name in self.vectors else self.constants[name]
+
+    def fields(self) -> dict[str, Any]:
+        """All of them, as `read` gives them."""
+        return put_together({name: self.read(name) for name in (*self.constants, *self.slots, *self.vectors)})
 
     def cell(self, name: str) -> Vector:
         """A number as a live array of length one, for a hand-written kernel."""
@@ -100,38 +145,58 @@ class TracedState:
     _graph: Graph
     _memory: Memory
     _first: dict[str, Traced]  # each field that was read before it was set
+    _lent: list[tuple[Array, Array, Traced, str]]  # each array that a field was set to: it, a copy, the field, the line
 
     def __init__(self, graph: Graph, memory: Memory) -> None:
-        vars(self).update(_graph=graph, _memory=memory, _first={})
+        vars(self).update(_graph=graph, _memory=memory, _first={}, _lent=[])
         graph.states.append(self)
 
     def __getattr__(self, name: str) -> Any:
-        graph, memory = self._graph, self._memory
+        memory = self._memory
         if name in memory.constants:
             if isinstance(memory.constants[name], list | dict | set | collections.deque):
                 refuse(f"s.{name} is a container that can change", "give each number or vector a field of its own")
             return memory.constants[name]
         if name.startswith("__"):
             raise AttributeError(name)
+        if name not in memory and (joint := put_together({n: n for n in memory.vectors}).get(name)):
+            value = vars(self)[name] = Joint({key: self._read(part) for key, part in joint.items()})
+            return value
         if name not in memory:
             refuse(f"the state has no field {name!r} yet", "give it a first value in setup")
-        size = memory.vectors[name].size if name in memory.vectors else None
-        value = vars(self)[name] = Traced(graph.zero(0) if size == 0 else graph.node("field", (), size, (memory, name)))
-        self._first[name] = value
+        value = vars(self)[name] = self._read(name)
         return value
 
+    def _read(self, name: str) -> Traced:
+        graph, memory = self._graph, self._memory
+        size = memory.vectors[name].size if name in memory.vectors else None
+        node = graph.zero(0) if size == 0 else graph.node("field", (), size, (memory, name))
+        self._first[name] = Traced(node, memory.habits.kinds.get(name, Kind.FLOAT))
+        return self._first[name]
+
     def __setattr__(self, name: str, value: Any) -> None:
+        joint = isinstance(value, Joint) and name not in self._memory
+        vars(self)[name] = value if joint else self._checked(name, value)
+
+    def _checked(self, name: str, value: Any) -> Traced:
         memory = self._memory
         if name in memory.constants or not (isinstance(value, Traced) or is_number(value) or _is_array(value, 1)):
             refuse(f"s.{name} is set, but is not a number or a flat vector throughout", "make it one in setup")
-        value = value if isinstance(value, Traced) else Traced(node_of(value))
+        if not isinstance(given := value, Traced):
+            value = Traced(node_of(given), kind_of_constant(given))
+        if isinstance(given, np.ndarray):
+            self._lent.append((given, given.copy(), value, users_line()))
         if name in memory and value.shape != np.shape(memory.read(name)):
             shapes = f"has the shape {np.shape(memory.read(name))} and is set to one of {value.shape}"
             refuse(f"s.{name} {shapes}", "give it a first value of the right shape in setup")
-        vars(self)[name] = value
+        return value
+
+    def __delattr__(self, name: str) -> None:
+        refuse(f"it deletes s.{name}", "keep the field")
 
     def _values(self) -> dict[str, Traced]:
-        return {name: value for name, value in vars(self).items() if isinstance(value, Traced)}
+        parts = taken_apart({name: value for name, value in vars(self).items() if isinstance(value, Traced | Joint)})
+        return {name: self._checked(name, v) if "[" in name else v for name, v in parts.items()}
 
     def _changes(self) -> dict[Field, Node]:
         fields = {(self._memory, name): value.node for name, value in self._values().items()}
@@ -139,11 +204,19 @@ class TracedState:
         empty = {(self._memory, name) for name, vector in self._memory.vectors.items() if not vector.size}
         return {field: node for field, node in fields.items() if field not in same | empty}
 
-    def _check_aliases(self) -> None:
-        """NumPy would carry a shared array into the next step, where a change in place reaches both its fields."""
-        values = self._values()
-        for name, first in self._first.items():
-            shared = name in self._memory.aliased or sum(value is values[name] for value in values.values()) > 1
-            if first.changed_at and first.size and shared:
-                cause = f"s.{name} is changed in place, and shares its array with another field"
-                refuse(cause, "give the other field a .copy()", first.changed_at)
+    def _note_habits(self) -> bool:
+        """Add to the memory's habits. True if a field that was read may now be of a kind that the trace left out."""
+        habits, values = self._memory.habits, self._values()
+        names = collections.Counter(map(id, values.values()))
+        for array, copy, value, line in self._lent:
+            others = [*self._graph.outside, *(other for other, _, it, _ in self._lent if it is not value)]
+            if not np.array_equal(array, copy, equal_nan=True) or (value.changed_at and _overlaps(array, others)):
+                refuse("a field is set to an array, and one of the two is then changed in place", "use a .copy()", line)
+            names[id(value)] += _overlaps(array, others)
+        arrays = {name: value for name, value in values.items() if value.ndim or Kind.BOXED in value.kind}
+        habits.shared |= {name for name, value in arrays.items() if value.size and names[id(value)] > 1}
+        habits.in_place |= {name: first.changed_at for name, first in self._first.items() if first.changed_at}
+        habits.check()
+        before = {name: habits.kinds.get(name, Kind.FLOAT) for name in self._first}
+        habits.kinds |= {name: value.kind | habits.kinds.get(name, value.kind) for name, value in values.items()}
+        return any(habits.kinds[name] != kind for name, kind in before.items())

@@ -15,6 +15,7 @@ from pdcore.functions.coordinatewise import Zero
 from pdcore.functions.maximizer import bind_maximizer
 from pdcore.notation.calls import Oracle, Procedure, reader
 from pdcore.notation.control import stop
+from pdcore.notation.dimensions import Guarded, check_asker
 from pdcore.notation.graph import symbolic
 from pdcore.notation.products import OperatorOracle, operator_oracle
 from pdcore.notation.values import Traced, Value
@@ -34,6 +35,8 @@ class FunctionOracle:
     A prox that is an inner iteration notes its error, as the norm of a subgradient, in `errors[0]`. A subproblem
     notes what is left of its equation for the multiplier in `errors[1]`. The parts share that array.
     """
+
+    function, shape, size, is_zero = Guarded[Function](), Guarded[Shape](), Guarded[int](), Guarded[bool]()
 
     def __init__(
         self, function: Function, shape: Shape, letter: str = "f", space: Hashable = None, errors: Vector | None = None
@@ -97,10 +100,12 @@ class FunctionOracle:
 
     @property
     def provides(self) -> frozenset[str]:
+        check_asker("provides")
         return self.function.provides
 
     @property
     def cheap_prox(self) -> bool:
+        check_asker("cheap_prox")
         return self.function.cheap_prox
 
     @property
@@ -240,6 +245,8 @@ class Oracles:
     On a saddle problem, min max f(x) + ⟨Ax, y⟩ − g(y), `g` here is the conjugate of that g, and its y is the
     multiplier. So the user's own g is ``p.g.conjugate``, and the field ``s.y`` stands for Ax.
     """
+
+    problem = Guarded[BaseProblem]()
 
     def __init__(self, problem: BaseProblem, terms: Sequence[Term] | None = None) -> None:
         first, second = terms or problem.terms

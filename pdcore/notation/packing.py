@@ -15,8 +15,8 @@ from pdcore.notation.graph import Graph, refuse
 from pdcore.notation.interpreter import interpreted
 from pdcore.notation.kernels import Kernel
 from pdcore.notation.memory import Memory
+from pdcore.notation.purity import trace_purely
 from pdcore.notation.scheme import INTERPRET
-from pdcore.notation.tracing import check_repeatable, trace
 from pdcore.notation.values import Value
 from pdcore.vectors import copy, fill
 
@@ -48,9 +48,7 @@ class Packing:
         def on_states(state: Any, *others: Any) -> Any:
             return formula({name: getattr(state, name) for name in self.shapes}, state._t, *others)
 
-        graph = trace(on_states, given, *more)
-        check_repeatable(graph, trace(on_states, given, *more), "the flow")
-        return graph
+        return trace_purely("the flow", on_states, given, *more)
 
     def bind(self, formula: Formula, results: "Packing", compiled: bool | None) -> Routine:
         """``call(routine, z, out, t)`` packs into `out` the fields that the formula returns.

@@ -1,10 +1,14 @@
 """A linear operator as a formula sees it."""
 
 import functools
-from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Hashable
+from typing import Any
 
+import numpy as np
+
+from pdcore.errors import ProblemError
 from pdcore.notation.calls import Oracle
+from pdcore.notation.dimensions import Guarded, check_asker
 from pdcore.notation.graph import Node, current
 from pdcore.notation.values import Traced, Value
 from pdcore.operators.base import Operator
@@ -12,14 +16,68 @@ from pdcore.operators.convert import as_operator
 from pdcore.operators.matrices import Dense, Sparse
 from pdcore.operators.structured import Identity
 
-if TYPE_CHECKING:
-    pass
 
-
-class OperatorOracle:
-    """``A @ x``, ``A.T @ y``, `shape` and `norm`."""
+class Linear:
+    """What ``-A``, ``h * A``, ``A.T @ A`` and ``A + B`` give. Nothing is computed until it meets a vector."""
 
     __array_ufunc__ = None
+
+    def __init__(self, forward: Callable[[Value], Value], backward: Callable[[Value], Value]) -> None:
+        self._times, self._transposed_times = forward, backward
+
+    def __matmul__(self, x: Value) -> Value:
+        if not is_matrix(x):
+            return self._times(x)
+        M = _linear(x)
+        return Linear(lambda v: self @ (M @ v), lambda v: M.T @ (self.T @ v))
+
+    dot = __matmul__
+
+    def __rmatmul__(self, y: Value) -> Value:
+        return _linear(y) @ self if is_matrix(y) else self.T @ y
+
+    def __mul__(self, c: Value) -> "Linear":
+        if is_matrix(c) or np.ndim(c):
+            raise ProblemError("an operator can be multiplied by a number only; for its product write A @ x")
+        return Linear(lambda v: c * (self @ v), lambda v: c * (self.T @ v))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, c: Value) -> "Linear":
+        return self * (1 / c)
+
+    def __neg__(self) -> "Linear":
+        return self * -1
+
+    def __add__(self, other: Value) -> "Linear":
+        M = _linear(other)
+        return Linear(lambda v: self @ v + M @ v, lambda v: self.T @ v + M.T @ v)
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Value) -> "Linear":
+        return self + -_linear(other)
+
+    def __rsub__(self, other: Value) -> "Linear":
+        return -self + other
+
+    @functools.cached_property
+    def T(self) -> "Linear":
+        return Linear(self._transposed_times, self._times)
+
+
+def is_matrix(value: object) -> bool:
+    return isinstance(value, Linear) or (type(value) is not Traced and len(getattr(value, "shape", ())) == 2)
+
+
+def _linear(matrix: object) -> Linear:
+    return matrix if isinstance(matrix, Linear) else operator_oracle(matrix)
+
+
+class OperatorOracle(Linear):
+    """``A @ x``, ``A.T @ y``, `shape` and `norm`."""
+
+    operator, shape = Guarded[Operator](), Guarded[tuple[int, int]]()
 
     def __init__(
         self,
@@ -44,7 +102,7 @@ class OperatorOracle:
         if transpose_of is not None:
             vars(self).update(T=transpose_of, _scale=transpose_of._scale)
 
-    def __matmul__(self, x: Value) -> Value:
+    def _times(self, x: Value) -> Value:
         if self._scale is not None:
             x = self._product.check(x)
             return +x if self._scale == 1 else -x if self._scale == -1 else self._scale * x
@@ -56,9 +114,6 @@ class OperatorOracle:
         if self._skips_zeros and sorted(map(_kind, _leaves(node))) == ["field", "prox"]:
             graph.images[self._product, node] = self._spread(node)
         return self._product(x)
-
-    def __rmatmul__(self, y: Value) -> Value:
-        return self.T @ y
 
     def _spread(self, node: Node) -> Node:
         """A(az + bx) as a Az + b Ax. A prox z is often sparse, which a product gains from, and Ax is the last Az."""
@@ -77,14 +132,15 @@ class OperatorOracle:
     @property
     def isometry(self) -> float | None:
         """The number a with AᵀA = aI, if there is one."""
+        check_asker("isometry")
         return self.operator.isometry
 
 
-def _leaves(node: Node) -> set[Node]:
-    """The vectors that this one is a linear combination of."""
+def _leaves(node: Node, depth: int = 8) -> set[Node]:
+    """The vectors that this one is a linear combination of, as far as that shows within a few operations."""
     vectors = [arg for arg in node.args if arg.size]
-    if (node.op, len(vectors)) in (("add", 2), ("subtract", 2), ("multiply", 1), ("negative", 1)):
-        return set().union(*map(_leaves, vectors))
+    if depth and (node.op, len(vectors)) in (("add", 2), ("subtract", 2), ("multiply", 1), ("negative", 1)):
+        return set().union(*(_leaves(vector, depth - 1) for vector in vectors))
     return {node}
 
 
@@ -94,4 +150,6 @@ def _kind(node: Node) -> str:
 
 def operator_oracle(matrix: Any) -> OperatorOracle:
     """A user's own matrix or operator in a formula."""
+    if isinstance(matrix, Linear):
+        raise ProblemError("a subproblem takes p.A, p.B or a matrix, and not a multiple or a product of operators")
     return OperatorOracle(as_operator(matrix, "a matrix in a formula"))

@@ -19,10 +19,11 @@ from pdcore.notation.control import Stopped
 from pdcore.notation.graph import Graph
 from pdcore.notation.interpreter import interpreted, quickly_built
 from pdcore.notation.kernels import Kernel
-from pdcore.notation.memory import Memory, is_number
+from pdcore.notation.memory import Memory, is_number, is_vector
 from pdcore.notation.oracles import Oracles
-from pdcore.notation.tracing import check_repeatable, trace
-from pdcore.notation.values import Traced
+from pdcore.notation.purity import trace_purely
+from pdcore.notation.tracing import trace
+from pdcore.notation.values import Traced, Value
 from pdcore.notation.views import completed
 from pdcore.problem import Point
 
@@ -93,7 +94,7 @@ class Stepper:
         s = first_state(formulas, self.p, point)
         self._idle: dict[str, Any] = {}  # those of y and the multiplier that the scheme has not set, with their values
         with np.errstate(all="ignore"):
-            s._step = step_of(formulas, self.p, s)
+            self._first: dict[str, Value] | None = self._ask_first_step(s)
             answer = dict(zip(self.point._fields, self._answer(self.p, s), strict=True))
         homes = {name: array for name, array in point._asdict().items() if answer[name] is vars(s).get(name)}
         self._derived = {name: array for name, array in point._asdict().items() if name not in homes and array.size}
@@ -105,12 +106,22 @@ class Stepper:
         if formulas.answer is None:
             self._idle = {name: (vars(s)[name], np.copy(vars(s)[name])) for name in homes.keys() - {"x"}}
 
+    def _ask_first_step(self, s: State) -> dict[str, Value]:
+        """An energy needs it before the run. Returns the fields that `step` has set: in NumPy it is not asked again."""
+        own = {name: v.copy() if self.compiled and is_vector(v) else v for name, v in vars(s).items()}
+        asked = SimpleNamespace(**own)
+        asked._step = step_of(self.formulas, self.p, asked)
+        changed = {name: value for name, value in vars(asked).items() if name not in own or value is not own[name]}
+        vars(s).update({name: value for name, value in changed.items() if name not in own})
+        return changed
+
     def graph(self) -> Graph:
         """The trace of one iteration."""
         return trace(functools.partial(advance, self.formulas, self.p), self.memory)
 
-    def check_repeatable(self) -> None:
-        check_repeatable(self.graph(), self.graph(), "update")
+    def check_purity(self) -> None:
+        """Refuse a user's formulas if they keep state of their own."""
+        trace_purely("the method", functools.partial(advance, self.formulas._replace(setup=None), self.p), self.memory)
 
     def kernel(self, formula: Code) -> Routine:
         """A routine that runs ``formula(p, s)`` on the state. Make the `iteration` first."""
@@ -122,7 +133,7 @@ class Stepper:
     def state(self) -> SimpleNamespace:
         """The state as it is now, for NumPy. Do not change it."""
         memory = self.memory
-        return self.s or SimpleNamespace(**{name: memory.read(name) for name in (*memory.constants, *memory.changing)})
+        return self.s or SimpleNamespace(**memory.fields())
 
     def iteration(self, **more: Any) -> Iteration:
         """What the driver runs. `more` are further fields of the `Iteration`."""
@@ -166,9 +177,13 @@ class Stepper:
         return step, quickly_built(trace(publish, self.memory, Memory(self._derived, self._derived)))
 
     def _step(self, x: Vector, out: Vector, t: float) -> float:
+        formulas = self.formulas
+        if self._first:
+            vars(self.s).update(self._first)
+            formulas, self._first = formulas._replace(step=self._first["_step"]), None
         try:
             with np.errstate(all="ignore"):  # an overflow is reported as divergence
-                advance(self.formulas, self.p, self.s)
+                advance(formulas, self.p, self.s)
         except Stopped as stopped:
             return stopped.args[0]
         if self._exposed:

@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
-from pdcore.notation.graph import Node, current
+from pdcore.notation.graph import Node, current, head_start
 from pdcore.notation.values import TRUTHS, Traced, Value, apply, node_of, norm
 
 ROUNDOFF = 2e-14  # times a size: the allowance for round-off. It is ninety units in the last place
+_OF_VECTORS = ("sum", "max", "call")
 
 
 def roundoff(*values: Value) -> Value:
@@ -29,6 +30,8 @@ def uncertain(value: Value, size: Value) -> Value:
 def size_of(value: Value) -> Value:
     node, known = node_of(value), current().sizes
     if node not in known:
+        for earlier in head_start(node, known.__contains__):
+            size_of(Traced(earlier))
         known[node] = node_of(_size(node))
     return Traced(known[node])
 
@@ -41,10 +44,12 @@ def _magnitude(node: Node) -> Value:
 
 def is_weight(node: Node) -> bool:
     """Whether it is a number made of stored numbers alone, such as a step. Those count as correctly rounded."""
-    if node.size is not None or node.op in ("sum", "max", "call"):
+    if node.size is not None or node.op in _OF_VECTORS:
         return False
     graph = current()
     if node not in graph.weights:
+        for earlier in head_start(node, lambda arg: arg in graph.weights or arg.op in _OF_VECTORS):
+            is_weight(earlier)
         stated = node.op == "field" and node in graph.sizes
         graph.weights[node] = not stated and all(map(is_weight, node.args))
     return graph.weights[node]

@@ -1,41 +1,46 @@
 """Run a formula once on traced states, and keep what it did as a `Graph`."""
 
-import contextlib
-import functools
-import types
-from collections.abc import Callable
+import re
+import traceback
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import numba
 import numpy as np
-from numba.core.errors import NumbaError
-from numba.extending import is_jitted
 
-from pdcore.notation.control import call_rule
-from pdcore.notation.graph import CURRENT, Graph, refuse
+from pdcore.arrays import Array
+from pdcore.notation.graph import CURRENT, Graph, is_library, line_in, refuse
 from pdcore.notation.memory import Memory, TracedState
 from pdcore.notation.values import Traced, node_of
 
 
-def trace(formula: Callable[..., Any], *memories: Memory) -> Graph:
-    """The graph of ``formula(*states)``, with one state for each memory. It may return a number or a list of them."""
+def trace(formula: Callable[..., Any], *memories: Memory, outside: Sequence[Array] = ()) -> Graph:
+    """The graph of ``formula(*states)``, with one state for each memory. It may return a number or a list of them.
+
+    `outside` are arrays that the formula can reach, and that no field may therefore change.
+    """
     graph = Graph()
+    graph.outside = outside
     states, token = [TracedState(graph, memory) for memory in memories], CURRENT.set(graph)
     try:
         with np.errstate(all="ignore"):
             returned = formula(*states)
         results = returned if isinstance(returned, list) else [0 if returned is None else returned]
         graph.results, graph.listed = [node_of(value) for value in results], isinstance(returned, list)
+        widened = [state._note_habits() for state in graph.states]
         for state in states:
-            state._check_aliases()
             graph.writes |= state._changes()
-    except Exception:
+        _check_nodes(graph)
+    except Exception as error:
+        if graph.error is None and isinstance(error, TypeError) and re.search("Traced|Dimension", str(error)):
+            refuse(f"this cannot be traced ({error})", "keep to arithmetic and NumPy's ufuncs", _line_of(error))
         if graph.error is None:
             raise
     finally:
         CURRENT.reset(token)
     if graph.error is not None:
         raise graph.error
+    if any(widened):
+        return trace(formula, *memories, outside=outside)
     for (memory, name), complaint in graph.settled.items():
         memory.settled.setdefault(name, complaint)
     for memory, name in graph.writes:
@@ -44,6 +49,20 @@ def trace(formula: Callable[..., Any], *memories: Memory) -> Graph:
         for name in memory.written & memory.settled.keys():
             refuse(*memory.settled[name].split("\0"))
     return graph
+
+
+def _check_nodes(graph: Graph) -> None:
+    own = set(graph.nodes)
+    for node in {*graph.results, *graph.writes.values(), *(arg for n in graph.nodes for arg in n.args)}:
+        if node.op == "spoiled":
+            refuse("it changes in place an array of no axes that has another name", "write a = a + b", node.data)
+        if node not in own and node.op not in ("zero", "solution", "start"):
+            refuse("it uses a value that an earlier call kept outside the state", "keep it in a field", "a formula")
+
+
+def _line_of(error: Exception) -> str:
+    frames = [(frame, line) for frame, line in traceback.walk_tb(error.__traceback__) if not is_library(frame)]
+    return line_in(*frames[-1]) if frames else "a formula"
 
 
 def make_room(graph: Graph) -> None:
@@ -75,79 +94,3 @@ def carry_oracles(graph: Graph) -> None:
             if source == name:
                 graph.writes[memory, hidden] = node_of(oracle(Traced(node)))
     CURRENT.reset(token)
-
-
-def check_repeatable(first: Graph, second: Graph, name: str) -> None:
-    """Refuse a formula whose two traces differ: compiled, it would repeat for ever what it did the first time."""
-
-    def outline(graph: Graph) -> list[Any]:
-        known = [np.asarray(n.data).tobytes() for n in graph.nodes if n.op in ("number", "data")]
-        return [known, [(n.op, [arg.index for arg in n.args]) for n in graph.nodes]]
-
-    if outline(first) != outline(second):
-        cause = "it did not do the same when it was run twice, so it draws random numbers or keeps a count of its own"
-        refuse(cause, "keep all that changes in the state, where s.k is the count", name)
-
-
-def plain(function: Any) -> Any:
-    """The Python function under an ``@njit``."""
-    return function.py_func if is_jitted(function) else function
-
-
-def traceable(function: Any, _seen: dict[Any, Any] | None = None) -> Any:
-    """A user's function, with stand-ins for the names in it that cannot take traced values.
-
-    Those are the built-in min and max, and whatever has ``@njit`` on it: that is traced through its Python
-    source or, if it takes numbers only, called as it is. Helpers from the user's own module are treated alike.
-    """
-    seen = {} if _seen is None else _seen
-    function = plain(function)
-    if isinstance(function, functools.partial):
-        return functools.partial(traceable(function.func, seen), *function.args, **function.keywords)
-    if not isinstance(function, types.FunctionType) or function in seen:
-        return seen.get(function, function) if isinstance(function, types.FunctionType) else function
-
-    def stand_in(value: Any) -> Any:
-        if is_jitted(value):
-            return functools.partial(_call_jitted, value, traceable(value, seen))
-        own = isinstance(value, types.FunctionType) and value.__globals__ is function.__globals__
-        return traceable(value, seen) if own else value
-
-    names = {"min": _extreme(min, np.minimum), "max": _extreme(max, np.maximum)} | function.__globals__
-    cells = [types.CellType() for _ in function.__closure__ or ()]
-    copy = seen[function] = types.FunctionType(function.__code__, names, None, function.__defaults__, tuple(cells))
-    copy.__kwdefaults__ = function.__kwdefaults__
-    names.update({name: stand_in(names[name]) for name in _names(function.__code__) & function.__globals__.keys()})
-    for cell, old in zip(cells, function.__closure__ or (), strict=True):
-        with contextlib.suppress(ValueError):  # an empty cell
-            cell.cell_contents = stand_in(old.cell_contents)
-    return copy
-
-
-def _names(code: types.CodeType) -> set[str]:
-    return set(code.co_names).union(*(_names(inner) for inner in code.co_consts if isinstance(inner, types.CodeType)))
-
-
-def _extreme(builtin: Any, ufunc: Any) -> Callable[..., Any]:
-    def extreme(*values: Any, **options: Any) -> Any:
-        if len(values) == 1 and isinstance(values[0], Traced):
-            return getattr(values[0], builtin.__name__)()
-        items = list(values[0] if len(values) == 1 else values)
-        traced = not options and any(isinstance(item, Traced) for item in items) and not any(map(np.ndim, items))
-        return functools.reduce(ufunc, items) if traced else builtin(items, **options)
-
-    return extreme
-
-
-def _call_jitted(jitted: Any, source: Any, *values: Any, **options: Any) -> Any:
-    if not any(isinstance(value, Traced) for value in (*values, *options.values())):
-        return source(*values, **options)
-    if options or not all(isinstance(value, Traced | float | int) and not np.ndim(value) for value in values):
-        return source(*values, **options)
-    try:
-        returned = numba.typeof(jitted).get_call_type(jitted.typingctx, (numba.float64,) * len(values), {}).return_type
-    except (NumbaError, TypeError, AttributeError):
-        return source(*values)
-    if isinstance(returned, numba.types.Array):
-        return source(*values)
-    return call_rule(jitted, values, getattr(returned, "count", 0))

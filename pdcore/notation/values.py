@@ -2,12 +2,16 @@
 
 import functools
 import numbers
+import operator
 from collections.abc import Callable
 from typing import Any, NoReturn
 
 import numpy as np
 
+from pdcore.notation import kinds
+from pdcore.notation.dimensions import dimension, shown
 from pdcore.notation.graph import Node, ancestors, current, refuse, users_line
+from pdcore.notation.kinds import Kind
 
 # Each ufunc that can be traced, with its source in compiled code.
 # fmt: off
@@ -24,7 +28,7 @@ ENTRYWISE = {
 )} | {name: f"np.{name}({{}}, {{}})" for name in ("hypot", "arctan2", "logaddexp", "copysign")}
 # fmt: on
 TRUTHS = {op for op in ENTRYWISE if op.startswith(("less", "greater", "logical", "is")) or op.endswith("equal")}
-_SAME = {"bitwise_and": "logical_and", "bitwise_or": "logical_or", "invert": "logical_not", "fabs": "absolute"}
+_BITWISE = {"bitwise_and": "logical_and", "bitwise_or": "logical_or", "invert": "logical_not"}
 _CHOICE = "choose with np.where(condition, a, b), np.minimum or np.maximum; for a line search use pf.backtrack"
 
 
@@ -45,33 +49,67 @@ def node_of(value: Any) -> Node:
     return value.node if isinstance(value, Traced) else current().constant(value)
 
 
+def in_floats(root: Node, field: Callable[[Any, str], float]) -> Any:
+    """A number that is made of numbers, as a run computes it. ``field(memory, name)`` gives those of the state."""
+    values: dict[Node, Any] = {}
+    for node in ancestors([root]):
+        args = [values[arg] for arg in node.args]
+        if node.op in ("number", "field"):
+            values[node] = np.float64(node.data if node.op == "number" else field(*node.data))
+        elif node.op in ("rule", "item"):
+            values[node] = node.data(*args) if node.op == "rule" else args[0][node.data]
+        else:
+            with np.errstate(all="ignore"):
+                values[node] = np.float64(getattr(np, node.op)(*args))
+    return values[root]
+
+
+def kind_of(value: Value) -> Kind:
+    return value.kind if isinstance(value, Traced) else kinds.kind_of_constant(value)
+
+
 def apply(op: str, *values: Any) -> "Traced":
     if op.startswith("greater"):
         return apply(op.replace("greater", "less"), *values[::-1])
-    nodes = [node_of(value) for value in values]
-    if op == "add" and all(node.op in TRUTHS and node.size is not None for node in nodes):
+    nodes, given = [node_of(value) for value in values], [kind_of(value) for value in values]
+    vector = any(node.size is not None for node in nodes)
+    if op in _BITWISE:
+        kinds.check_bitwise(op := _BITWISE[op], given, vector)
+    if op == "add" and vector and all(kind is Kind.TRUTH for kind in given):
         op = "logical_or"  # as NumPy adds two masks
-    return Traced(current().entrywise(op, *nodes))
+    kind = Kind.TRUTH if op in TRUTHS else kinds.of_operation(op, given[op == "where" :], nodes)
+    return Traced(current().entrywise(op, *nodes), kind | Kind.BOXED if op == "where" and not vector else kind)
 
 
 def _operators(op: str) -> tuple[Callable[..., Any], ...]:
+    def checked(self: "Traced", other: Any) -> Any:
+        if isinstance(other, list | tuple) and self.node.size is None:
+            refuse("arithmetic on a list and a number is not entrywise in Python", "make the list an array")
+        return other
+
     def forward(self: "Traced", other: Any) -> Any:
-        return apply(op, self, other) if isinstance(other, _OPERANDS) else NotImplemented
+        return apply(op, self, checked(self, other)) if isinstance(other, _OPERANDS) else NotImplemented
 
     def in_place(self: "Traced", other: Any) -> Any:
-        return apply(op, self, other) if self.node.size is None else self.become(apply(op, self, other))
+        result = apply(op, self, checked(self, other))
+        if self.node.size is not None:
+            return self.become(result)
+        if Kind.BOXED in self.kind:
+            kinds.check_store(self.kind, result.kind)
+            self.changed_at, result.kind = users_line(), result.kind | Kind.BOXED
+            self.node = current().new("spoiled", data=self.changed_at)
+        return result
 
-    return forward, lambda self, other: apply(op, other, self), in_place
+    return forward, lambda self, other: apply(op, checked(self, other), self), in_place
 
 
 class Traced:
     """A number or a flat vector. Like an array, a vector can be changed in place, and all its names then see that."""
 
-    __slots__ = ("changed_at", "node")
-    dtype = np.dtype(np.float64)
+    __slots__ = ("changed_at", "kind", "node")
 
-    def __init__(self, node: Node) -> None:
-        self.node, self.changed_at = node, ""
+    def __init__(self, node: Node, kind: Kind = Kind.FLOAT) -> None:
+        self.node, self.kind, self.changed_at = node, kind, ""
 
     __add__, __radd__, __iadd__ = _operators("add")
     __sub__, __rsub__, __isub__ = _operators("subtract")
@@ -80,8 +118,8 @@ class Traced:
     __floordiv__, __rfloordiv__, __ifloordiv__ = _operators("floor_divide")
     __mod__, __rmod__, __imod__ = _operators("remainder")
     __pow__, __rpow__, __ipow__ = _operators("power")
-    __and__, __rand__, __iand__ = _operators("logical_and")
-    __or__, __ror__, __ior__ = _operators("logical_or")
+    __and__, __rand__, __iand__ = _operators("bitwise_and")
+    __or__, __ror__, __ior__ = _operators("bitwise_or")
     __lt__, __gt__, _ = _operators("less")
     __le__, __ge__, _ = _operators("less_equal")
     __eq__, __ne__ = _operators("equal")[0], _operators("not_equal")[0]
@@ -93,10 +131,10 @@ class Traced:
         return apply("absolute", self)
 
     def __invert__(self) -> "Traced":
-        return apply("logical_not", self)
+        return apply("invert", self)
 
     def copy(self, *memo: Any) -> "Traced":
-        return Traced(self.node)
+        return Traced(self.node, self.kind)
 
     __pos__ = __copy__ = __deepcopy__ = copy
 
@@ -108,18 +146,25 @@ class Traced:
     def __rmatmul__(self, other: Any) -> Any:
         return _product(other, self)
 
-    def sum(self) -> "Traced":
-        return Traced(current().reduce("sum", self.node))
+    def sum(self, axis: int | None = None) -> "Traced":
+        kind = Kind.FLOAT if self.kind is Kind.FLOAT else self.kind & (Kind.FLOAT | Kind.LARGE) | Kind.WHOLE
+        return Traced(self._reduced("sum", axis), kind)
 
-    def max(self, initial: Any = None) -> "Traced":
-        largest = Traced(current().reduce("max", self.node))
+    def max(self, axis: int | None = None, *, initial: Any = None) -> "Traced":
+        largest = Traced(self._reduced("max", axis), self.kind & ~Kind.BOXED)
         return largest if initial is None else apply("maximum", largest if self.size else initial, initial)
 
-    def min(self, initial: Any = None) -> "Traced":
-        return -(-self).max(None if initial is None else -initial)
+    def min(self, axis: int | None = None, *, initial: Any = None) -> "Traced":
+        least = Traced((-(-Traced(self.node)).max(axis)).node, self.kind & ~Kind.BOXED)
+        return least if initial is None else apply("minimum", least if self.size else initial, initial)
+
+    def _reduced(self, op: str, axis: int | None) -> Node:
+        if not (axis is None or (type(axis) is int and axis in (0, -1))):
+            refuse(f"a flat vector has no axis {axis!r}", "leave the axis out")
+        return current().reduce(op, self.node)
 
     def mean(self) -> "Traced":
-        return self.sum() / float(self.size)
+        return self.sum() / float(dimension(self.size))
 
     def clip(self, lower: Any = None, upper: Any = None) -> "Traced":
         raised = self.copy() if lower is None else apply("maximum", self, lower)
@@ -132,23 +177,32 @@ class Traced:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return () if self.node.size is None else (self.node.size,)
+        return () if self.node.size is None else (shown(self.node.size),)
 
     @property
     def ndim(self) -> int:
-        return len(self.shape)
+        return int(self.node.size is not None)
+
+    @property
+    def dtype(self) -> np.dtype[np.float64]:
+        if not kinds.is_surely(self.kind, Kind.FLOAT):
+            refuse("it asks for the type of a value that need not be a float", "multiply it by 1.0 first")
+        return np.dtype(np.float64)
 
     @property
     def size(self) -> int:
-        return 1 if self.node.size is None else self.node.size
+        return 1 if self.node.size is None else shown(self.node.size)
 
     def __len__(self) -> int:
         if self.node.size is None:
             raise TypeError("a number has no length")
-        return self.node.size
+        return operator.index(shown(self.node.size))
 
     def become(self, value: Any) -> "Traced":
         """Change in place."""
+        if self.node.size is None:
+            refuse("it writes into a number as into an array", "assign to the name")
+        kinds.check_store(self.kind, kind_of(value))
         node = node_of(value)
         self.node = node if node.size == self.size else current().entrywise("add", current().zero(self.size), node)
         self.changed_at = self.changed_at or users_line()
@@ -174,16 +228,14 @@ class Traced:
 
     def _settle(self, cause: str, remedy: str) -> Any:
         """The value of a number that depends only on fields. That none of them changes is checked at the end."""
-        values: dict[Node, Any] = {}
+        graph = current()
+        graph.looks.append(self.node)
         for node in ancestors([self.node]):
             if node.size is not None or node.op not in ("number", "field", *ENTRYWISE):
                 refuse(cause, remedy)
             if node.op == "field":
-                current().settled.setdefault(node.data, "\0".join((cause, remedy, users_line())))
-                values[node] = node.data[0].read(node.data[1])
-            else:
-                values[node] = node.data if node.op == "number" else getattr(np, node.op)(*map(values.get, node.args))
-        return values[self.node]
+                graph.settled.setdefault(node.data, "\0".join((cause, remedy, users_line())))
+        return in_floats(self.node, lambda memory, name: memory.read(name))
 
     def __array__(self, *arguments: Any, **options: Any) -> NoReturn:
         refuse("a traced value cannot become an array", "keep to arithmetic, inner products and the problem's oracles")
@@ -194,8 +246,8 @@ class Traced:
         refuse(f"a traced value has no .{name}", "write it with arithmetic on flat vectors")
 
     def __array_ufunc__(self, ufunc: Any, method: str, *values: Any, out: Any = None, **options: Any) -> Any:
-        name = _SAME.get(ufunc.__name__, ufunc.__name__)
-        if method != "__call__" or options or name not in (*ENTRYWISE, *_FUNCTIONS):
+        name = ufunc.__name__
+        if method != "__call__" or options or name not in (*ENTRYWISE, *_BITWISE, *_FUNCTIONS):
             _unknown(name)
         result = _FUNCTIONS[name](*values) if name in _FUNCTIONS else apply(name, *values)
         if out is not None and not isinstance(out[0], Traced):
@@ -220,25 +272,33 @@ def _unknown(name: str) -> NoReturn:
 
 
 def _product(a: Any, b: Any) -> Any:
-    from pdcore.notation.products import OperatorOracle, operator_oracle
+    from pdcore.notation.products import Linear, is_matrix, operator_oracle
 
-    if isinstance(b, OperatorOracle):
-        return b.T @ a
-    if not isinstance(a, Traced) and len(getattr(a, "shape", ())) == 2:
-        return operator_oracle(a) @ b
-    if not isinstance(b, Traced) and len(getattr(b, "shape", ())) == 2:
-        return operator_oracle(b).T @ a
+    if is_matrix(a):
+        return (a if isinstance(a, Linear) else operator_oracle(a)) @ b
+    if is_matrix(b):
+        return (b if isinstance(b, Linear) else operator_oracle(b)).T @ a
     if np.size(a) != np.size(b):
         refuse(f"an inner product of vectors of the sizes {np.size(a)} and {np.size(b)}", "check which one is meant")
-    return apply("multiply", a, b).sum()
+    product = apply("multiply", a, b)
+    if Kind.TRUTH in product.kind:
+        refuse("the inner product of two masks is a truth value, and no count", "write (a & b).sum()")
+    return product.sum()
 
 
 def _norm(x: Traced, ord: Any = 2) -> Traced:
     return {None: lambda: np.sqrt(x @ x), 2: lambda: np.sqrt(x @ x), 1: abs(x).sum, np.inf: abs(x).max}[ord]()
 
 
+def _reciprocal(x: Traced) -> Traced:
+    kinds.check_store(x.kind, Kind.FLOAT)
+    return 1 / x
+
+
 def _filled(x: Traced, value: Any) -> Any:
-    return value if x.node.size is None else Traced(current().zero(x.size)) + value
+    kinds.check_store(x.kind, x.kind if isinstance(value, int) and value in (0, 1) else kind_of(value))
+    zero = Traced(current().constant(0) if x.node.size is None else current().zero(x.size))
+    return Traced((zero + value).node, x.kind & ~Kind.BOXED)
 
 
 # fmt: off
@@ -248,9 +308,8 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "amin": Traced.min, "copy": Traced.copy, "positive": Traced.copy, "ravel": Traced.ravel,
     "where": lambda condition, a, b: apply("where", condition, a, b),
     "clip": lambda x, lower, upper: Traced(node_of(x)).clip(lower, upper),
-    "square": lambda x: x * x, "reciprocal": lambda x: 1 / x,
+    "square": lambda x: x ** 2, "reciprocal": _reciprocal, "fabs": lambda x: abs(x / 1),
     "any": lambda x: (x != 0).sum() > 0, "all": lambda x: (x == 0).sum() == 0,
     "zeros_like": functools.partial(_filled, value=0), "ones_like": functools.partial(_filled, value=1),
-    "full_like": _filled, "size": lambda x: x.size, "shape": lambda x: x.shape, "ndim": lambda x: x.ndim,
-}
+    "full_like": _filled, } | {name: operator.attrgetter(name) for name in ("size", "shape", "ndim")}
 # fmt: on

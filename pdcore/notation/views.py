@@ -10,6 +10,7 @@ import numpy as np
 from pdcore.errors import ProblemError
 from pdcore.functions.composed import composed, is_multiple_of_identity
 from pdcore.functions.sums import opened
+from pdcore.notation.joint import Joint
 from pdcore.notation.oracles import FunctionOracle, Oracles, joint_prox
 from pdcore.notation.values import Value, norm
 
@@ -82,32 +83,6 @@ def completed(p: Any, s: Any, idle: Container[str]) -> Answer:
     if "y" in idle and ("saddle" in vars(p) or getattr(p.problem, "form", "") == "saddle"):
         return from_multiplier(p, s)
     return s.x, s.y, s.multiplier
-
-
-class Joint(dict[str, Value]):
-    """Several vectors, by name, as one: with +, −, a number's multiple and the inner product @."""
-
-    __array_ufunc__ = None
-
-    def __add__(self, other: "Joint") -> "Joint":
-        return Joint({name: part + other[name] for name, part in self.items()})
-
-    def __sub__(self, other: "Joint") -> "Joint":
-        return Joint({name: part - other[name] for name, part in self.items()})
-
-    def __mul__(self, c: Value) -> "Joint":
-        return Joint({name: c * part for name, part in self.items()})
-
-    __rmul__ = __mul__
-
-    def __truediv__(self, c: Value) -> "Joint":
-        return self * (1 / c)
-
-    def __neg__(self) -> "Joint":
-        return Joint({name: -part for name, part in self.items()})
-
-    def __matmul__(self, other: "Joint") -> Value:
-        return sum(part @ other[name] for name, part in self.items())
 
 
 class Saddle:

@@ -7,7 +7,8 @@ from typing import Any
 
 from pdcore.method import Signal
 from pdcore.notation.control import MOST_TRIALS
-from pdcore.notation.graph import Field, Graph, Node, is_literal
+from pdcore.notation.dimensions import OURS
+from pdcore.notation.graph import Field, Graph, Node, head_start, is_literal
 from pdcore.notation.schedule import Array, Call, Loop, Schedule
 from pdcore.notation.values import ENTRYWISE, TRUTHS
 
@@ -27,7 +28,6 @@ _WORDS = "x y z u v w k t multiplier lam alpha beta gamma delta eta theta kappa 
 _NAMES = {word: word for word in _WORDS.split()} | {"t": "time"}
 _NAMES |= {f"{word}_{end}": f"{word}_{end}" for word in _WORDS.split() for end in ("bar", "hat", "old", "f", "g")}
 _RANKS = {"add": 1, "subtract": 1, "multiply": 2, "divide": 2}
-_OURS = ("pdcore.", "flows.", "discretizations.", "lyapunov.", "pdflow.")
 _COUNTED = ("a", "data", "field", "kept", "loop", "number", "total", "work")
 _WIDTH = 60  # a longer expression gets a line of its own
 
@@ -98,6 +98,8 @@ class Writer:
         if is_literal(node):
             return repr(float(node.data)) if node.data >= 0 else f"({float(node.data)})"
         if node not in self._known:
+            for earlier in head_start(node, self._known.__contains__):
+                self._number(earlier, named=True)
             args = [self._number(arg) for arg in node.args]
             if node.op == "item":
                 text = f"{args[0]}[{node.data}]"
@@ -111,7 +113,7 @@ class Writer:
 
     def _rule(self, node: Node) -> str:
         function = node.data
-        if not hasattr(function, "compiled") or not function.__module__.startswith(_OURS):
+        if not hasattr(function, "compiled") or not function.__module__.startswith(OURS):
             name = f"rule{len(self.foreign)}"
             self.foreign[name] = node
             return name
@@ -168,6 +170,8 @@ class Writer:
                 numbers.update({} if is_literal(node) else {name: text})
                 return name
             if node not in known:
+                for earlier in head_start(node, lambda arg: arg in known or arg.size is None):
+                    entry(earlier)
                 known[node] = "0.0" if node.op == "zero" else _formula(node, [entry(arg) for arg in node.args])
                 if node.op != "zero" and (self._uses[node] > 1 or len(known[node]) > _WIDTH):
                     lines.append(f"{(name := f'e{next(count)}')} = {known[node]}")

@@ -14,7 +14,7 @@ from pdcore.method import Iteration, Method
 from pdcore.notation import Formulas, Oracles, Scheme, State, Stepper, Value
 from pdcore.notation.kernels import Kernel
 from pdcore.notation.scheme import Code, step_of
-from pdcore.notation.tracing import plain, traceable
+from pdcore.notation.stand_ins import plain, traceable
 from pdcore.problem import BaseProblem, Point, Problem
 from pdflow.running.solving import check_fit, check_problem
 from pdflow.running.table import Row, flow_of, row_of
@@ -185,7 +185,7 @@ class CustomMethod(Scheme):
     def start(self, problem: Problem, point: Point, tol: float) -> Iteration:
         stepper = Stepper(self.formulas(), problem, point, self.compiled)
         if self.compiled:
-            stepper.check_repeatable()
+            stepper.check_purity()
         iteration = stepper.iteration()
         shown = ["" if name == "step" else name for name in iteration.scalars.names]
         shown[stepper.memory.slots["_step"]] = "step"

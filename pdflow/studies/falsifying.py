@@ -268,7 +268,9 @@ def longest_step(
 
     With a `ProblemClass` for the problem, it is the longest `step_scale` that `prove` accepts, to within 1e-5. Then
     `steps`, by default 1, and `at` are as for `prove`. For a method without an energy it is the longest at which
-    `find_energy` finds one.
+    `find_energy` finds one. The number then has the attributes `proof`, the verdict at that step, and `beyond`, the
+    verdict 1% further. It warns if the number covers the first step only, or if a longer step was not refuted. If no
+    step is proved and none is refuted, it raises ProblemError.
 
     Returns
     -------
@@ -285,7 +287,7 @@ def longest_step(
     if isinstance(problem, ProblemClass):
         from pdflow.studies.finding import longest_provable_step
 
-        return longest_provable_step(problem, method, 1 if steps is _STEPS else steps, reference=reference, **start)
+        return longest_provable_step(problem, method, None if steps is _STEPS else steps, reference=reference, **start)
     check_problem(problem)
     scheme = _with_energy(method)
     if "step_scale" not in scheme.option_names():

@@ -13,10 +13,10 @@ from lyapunov.proofs.energies import Candidates
 from lyapunov.proofs.theorems import Prover
 from lyapunov.proofs.trusted.model import Unfounded
 from pdcore import inputs
-from pdcore.errors import ProblemError
+from pdcore.errors import ProblemError, warn
 from pdcore.method import Method
 from pdflow.running.custom_method import CustomMethod
-from pdflow.studies.proving import Proof, checked, has_energy, proved
+from pdflow.studies.proving import Proof, checked, has_energy, proved, verdict
 from pdflow.studies.refuting import subject_of
 
 _RATE_TOL, _STEP_TOL = 1e-6, 1e-5
@@ -127,14 +127,24 @@ def _attached(thing: Any, problems: ProblemClass, at: Any, candidates: Candidate
         more = "" if speed else " E falls by at least a multiple of the squared change of the state."
         more += "" if digits else " The coefficients of E are fractions, which its formula shows rounded."
         with contextlib.suppress(Unfounded):
-            proof = proved(prover, prover.theorem(1, cold=True), more)
+            if not (proof := proved(carrier, prover, prover.theorem(1, cold=True), more)):
+                raise ProblemError(f"an energy was found for the trace of the code, but it is {proof}")
             return FoundEnergy(rate, code.source, proof, *((None, carrier) if candidates.flow else (carrier, None)))
     return None
 
 
-def longest_provable_step(problems: ProblemClass, method: Any, steps: int, at: Any = None, **others: Any) -> float:
+class ProvedStep(float):
+    """What `longest_step` returns for a class. `proof` is the verdict at this step, and `beyond` that 1% further."""
+
+    proof: Proof
+    beyond: Proof | None = None
+
+
+def longest_provable_step(
+    problems: ProblemClass, method: Any, steps: int | None, at: Any = None, **others: Any
+) -> float:
     """`longest_step` on a class."""
-    thing, steps = checked(method, problems, at), inputs.count(steps, "steps", 1)
+    thing, count = checked(method, problems, at), 1 if steps is None else inputs.count(steps, "steps", 1)
     if others := {name: value for name, value in others.items() if value is not None}:
         raise ProblemError(f"a proof is for every start and every solution; leave out {', '.join(others)}")
     if isinstance(thing, Flow) or "step_scale" not in thing.option_names():
@@ -146,18 +156,48 @@ def longest_provable_step(problems: ProblemClass, method: Any, steps: int, at: A
             candidates = _candidates(longer, problems, 1, at)
             return bool(candidates and candidates.limit > -1e-6 and candidates.at_speed(0.0, _ZOOMS))
         with contextlib.suppress(Unfounded):
-            return bool(Prover(subject_of(longer), problems, at).theorem(steps))
+            return bool(Prover(subject_of(longer), problems, at).theorem(count))
         return False
 
+    def judged(scale: float) -> Proof:
+        longer = thing.with_options(step_scale=scale)
+        if has_energy(thing):
+            return verdict(longer, Prover(subject_of(longer), problems, at), count)
+        candidates = _candidates(longer, problems, 1, at)
+        V = candidates and candidates.limit > -1e-6 and candidates.at_speed(0.0, _ZOOMS)
+        found = candidates and V and _attached(longer, problems, at, candidates, V, 0.0)
+        return found.proof if found else Proof("undecided", "no energy was found.")
+
     with _progress("longest_step", provable) as works:
-        good = 1.0
-        while not works(good):
-            if (good := good / 2) < _SHORTEST:
-                return 0.0
-        while works(2 * good):
-            if (good := 2 * good) > _LONGEST:
-                return math.inf
-        return _bisect(works, good, 2 * good, _STEP_TOL * good)
+        longest = ProvedStep(_longest(works))
+    longest.proof = judged(longest if 0 < longest < math.inf else _LONGEST if longest else 1.0)
+    if 0 < longest < math.inf:
+        longest.beyond = judged(1.01 * longest)
+    _check_meaning(longest, has_energy(thing), steps is None and not at)
+    return longest
+
+
+def _longest(works: Callable[[float], object]) -> float:
+    good = 1.0
+    while not works(good):
+        if (good := good / 2) < _SHORTEST:
+            return 0.0
+    while works(2 * good):
+        if (good := 2 * good) > _LONGEST:
+            return math.inf
+    return _bisect(works, good, 2 * good, _STEP_TOL * good)
+
+
+def _check_meaning(longest: ProvedStep, own_energy: bool, first_step: bool) -> None:
+    """A bare number reads as a limit for every step. Say so where it is less."""
+    if not longest and longest.proof.status != "refuted":
+        raise ProblemError(f"no step could be proved, and none was refuted; at step_scale=1 it is {longest.proof}")
+    if longest and own_energy and not longest.proof:
+        raise ProblemError(f"the trace has a proof up to step_scale={longest:g}, but there it is {longest.proof}")
+    if longest.proof and first_step and "at every step" not in longest.proof.claim:
+        warn(f"{longest:g} is for the first step only, since the method's numbers change; `steps` covers more of them")
+    if own_energy and longest.beyond is not None and longest.beyond.status != "refuted":
+        warn(f"{longest:g} is the longest step that was proved, but may be no limit: 1% beyond, it is {longest.beyond}")
 
 
 def _short(value: float, width: float) -> float:

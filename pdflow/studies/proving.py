@@ -7,6 +7,7 @@ from typing import Any
 from flows.flow import Flow
 from lyapunov.proofs import listing
 from lyapunov.proofs.classes import ProblemClass
+from lyapunov.proofs.statements import statement
 from lyapunov.proofs.theorems import Prover, Theorem
 from lyapunov.proofs.trusted.check import Lemma
 from lyapunov.proofs.trusted.model import Unfounded
@@ -17,6 +18,7 @@ from pdflow.running.flow_table import FLOWS
 from pdflow.running.table import flow_of, methods, row_of
 from pdflow.studies.falsifying import Counterexample
 from pdflow.studies.refuting import refute, subject_of
+from pdflow.studies.trials import failing_run
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -72,7 +74,8 @@ def prove(
     """Prove, for every problem of a class, that an energy is not negative and falls at its rate; or refute it.
 
     The code that runs is traced on symbols, a semidefinite program proposes a proof, and that is checked in fractions.
-    An adaptive step or a line search is beyond this, and raises ProblemError.
+    Then the code runs in NumPy on a few members of the class. An adaptive step or a line search is beyond this, and
+    raises ProblemError. So does code that depends on the size of the problem, on chance or on state of its own.
 
     Parameters
     ----------
@@ -107,14 +110,28 @@ def prove(
             f"{prover.recording.subject.label} has no energy with a claim E[k+1] ≤ rate · E[k] to be proved; give it "
             "one, or let find_energy look for one"
         )
+    return verdict(thing, prover, steps)
+
+
+def verdict(thing: Method | Flow, prover: Prover, steps: int) -> Proof:
     try:
-        return proved(prover, prover.theorem(steps))
+        return proved(thing, prover, prover.theorem(steps))
     except Unfounded as failure:
         reason = failure.args[0]
-    head = f"{prover.recording.subject.label} on the class {problems}"
-    if (found := refute(thing, prover, 1 if prover.flow or not prover.state(0).changing() else steps)) is None:
-        return Proof("undecided", f"{head}: {reason}. No run was found on which the certificate fails.")
-    example, ordinary = found
+    found = refute(thing, prover, 1 if prover.flow or not prover.state(0).changing() else steps)
+    if found is None and (example := failing_run(thing, prover, steps)[0]):
+        found = example, not prover.at
+    if found is None:
+        return _undecided(prover, f"{reason}. No run was found on which the certificate fails")
+    return _refuted(prover, *found)
+
+
+def _undecided(prover: Prover, reason: str) -> Proof:
+    return Proof("undecided", f"{prover.recording.subject.label} on the class {prover.problems}: {reason}.")
+
+
+def _refuted(prover: Prover, example: Counterexample, ordinary: bool) -> Proof:
+    head = f"{prover.recording.subject.label} on the class {prover.problems}"
     start = "an ordinary start" if ordinary else "a state that was set by hand, and that a run may never reach"
     what = f"{example.violation.inequality} fails, with {example.violation.left:.9g} > {example.violation.right:.9g}"
     where = f"on a problem in {example.variables} variable{'s' * (example.variables > 1)}"
@@ -139,35 +156,17 @@ def has_energy(thing: Any) -> bool:
     return bool(thing.energy if isinstance(thing, Flow) else row_of(thing).decay)
 
 
-def proved(prover: Prover, theorem: Theorem, more: str = "") -> Proof:
-    first, count = prover.state(0), len(theorem.decreases)
-    rate, changing = f"{float(first.number('rate')):.15g}", first.changing()
-    numbers = {name: first.scalars[name] for name in sorted({*changing, *prover.at})}
-    numbers |= {} if prover.flow else {"h": first.number("h")}
-    given = ", ".join(f"{name} = {float(value):.15g}" for name, value in numbers.items() if name[0] != "_")
-    if prover.flow:
-        claim = f"E′ ≤ −{rate}·E " + (
-            f"at the moment when {given}, and for these numbers only" if changing else "at all times"
+def proved(thing: Method | Flow, prover: Prover, theorem: Theorem, more: str = "") -> Proof:
+    """The verdict on a theorem about the trace. It is "proved" only if that is a theorem about the code on the class."""
+    example, fault = failing_run(thing, prover, len(theorem.decreases))
+    if example:
+        return _refuted(prover, example, not prover.at)
+    if fault:
+        return _undecided(prover, f"its trace has a proof, but it could not be run on a member of the class ({fault})")
+    if blind := [name for name, asked in prover.recording.told.splits.items() if not asked]:
+        return _undecided(
+            prover,
+            f"it takes {blind[0]} apart into a smooth part and a rest, without regard to the smooth part's Lipschitz "
+            "constant, and the class does not bound that. State the parts, as in Convex(L=1.0) + Convex()",
         )
-    elif not changing:
-        claim = f"E[k+1] ≤ {rate}·E[k] at every step, with {given}"
-    elif count == 1:
-        claim = (
-            f"E[k+1] ≤ {rate}·E[k] at the one step that has {given}; these numbers change, and no other step is covered"
-        )
-    else:
-        claim = f"E[k+1] ≤ rate·E[k] at each of the {count} steps from {given} on; no later step is covered"
-    claim += ". This holds from " + ("any start" if theorem.warm else "any state") + " at which E is finite. "
-    if theorem.bounded:
-        claim += f"And E ≥ c·({' + '.join(theorem.bounded)}) for some c > 0."
-    else:
-        claim += "And E ≥ 0; it is not zero, but was not shown to bound any error of the state."
-    if prover.numbers.rounded:
-        claim += " Numbers that floats cannot hold were taken to within round-off, a share of 1e-15."
-    if theorem.nudges:
-        claim += f" The proof is with {' and with '.join(theorem.nudges)}."
-    differentiable = " (where they are differentiable)" * any(
-        prover.flow and not p.L for p in first.model.parts.values()
-    )
-    head = f"for {prover.recording.subject.label} on every problem {prover.problems}{differentiable}"
-    return Proof("proved", f"{head}: {claim}{more}", _lemmas=(*theorem.decreases, *theorem.floors))
+    return Proof("proved", statement(prover, theorem) + more, _lemmas=(*theorem.decreases, *theorem.floors))

@@ -3,33 +3,29 @@
 import contextlib
 import dataclasses
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from flows.flow import Flow
+from flows.flow import Flow, keywords_of
 from lyapunov.proofs import examples
 from lyapunov.proofs.classes import Convex, ProblemClass
 from lyapunov.proofs.theorems import Prover, changed, fields
 from lyapunov.proofs.trusted import claims
 from lyapunov.proofs.trusted.model import Unfounded
-from lyapunov.proofs.trusted.recording import Subject, Unprovable
+from lyapunov.proofs.trusted.recording import Subject
+from lyapunov.proofs.trusted.symbols import Unprovable
 from pdcore.errors import ProblemError
 from pdcore.notation import Scheme
 from pdcore.notation.scheme import INTERPRET
+from pdcore.notation.stand_ins import plain
 from pdflow.running.custom_method import CustomMethod
 from pdflow.running.table import row_of
 from pdflow.studies.falsifying import Counterexample, _source
 
 _DEPTH = 3  # steps from an ordinary start
 _RUN = 10  # steps on a problem in one variable, where they are cheap
-_STATE = """\
-def setup(p, s, given={0}.setup, **parameters):  # the usual one, and then the state that breaks the claim
-    if given is not None:
-        {1}
-    vars(s).update({{name: np.array(value)[()] for name, value in state.items()}})
-{0} = dataclasses.replace({0}, setup=setup)"""
 
 
 def subject_of(thing: Any, extra: Any = None) -> Subject:
@@ -57,14 +53,14 @@ def refute(thing: Any, prover: Prover, steps: int) -> tuple[Counterexample, bool
         with contextlib.suppress(Unfounded, Unprovable):
             # A run on an interpolant is slow, and a flow on one takes seconds.
             for source in itertools.islice(
-                _sources(prover, ordinary, k, search), 1 if search and (prover.flow or not steps) else None
+                _sources(thing, prover, ordinary, k, search), 1 if search and (prover.flow or not steps) else None
             ):
-                if found := _run(thing, source):
+                if found := run_source(thing, source):
                     return found, ordinary
     return None
 
 
-def _sources(prover: Prover, ordinary: bool, k: int, search: bool) -> Iterator[str]:
+def _sources(thing: Any, prover: Prover, ordinary: bool, k: int, search: bool) -> Iterator[str]:
     """Code that runs the worst cases of step k + 1."""
     moment = first = prover.state(0, warm=True) if ordinary else prover.state(k)
     model = first.model
@@ -88,22 +84,38 @@ def _sources(prover: Prover, ordinary: bool, k: int, search: bool) -> Iterator[s
                     end = float(first.scalars["t"]) + 1e-3 / (1 + example.speed(first, names))
                     run = f"integrate(problem, flow, {end!r}, max_evaluations=2000"
                 last = f"result = pf.{run}, certify=True, reference=solution, **start)"
-                yield "\n".join([example.source(), *_start(first, state, ordinary, prover), last])
+                yield "\n".join([example.source(), *_start(thing, first, state, ordinary, prover), last])
 
 
-def _start(first: claims.Moment, state: dict[str, Any], ordinary: bool, prover: Prover) -> list[str]:
+def _start(thing: Any, first: claims.Moment, state: dict[str, Any], ordinary: bool, prover: Prover) -> list[str]:
     if ordinary:
         return [f"start = { ({f'{name}0': value for name, value in state.items()}) }"]
     numbers = sorted(first.step.needed() & first.scalars.keys() | prover.at.keys())
-    state |= {name: float(first.scalars[name]) for name in numbers if name[0] != "_"}
-    lines = [f"start, state = {{}}, {state}"]
-    if prover.flow:
-        return [*lines, _STATE.format("flow", "flow.ask(given, p, s)")]
-    return [*lines, "method = pf.CustomMethod.of(method)", _STATE.format("method", "given(p, s, **parameters)")]
+    state |= {name: first.scalars.floats[name] for name in numbers if name[0] != "_"}
+    return ["start = {}", *["method = pf.CustomMethod.of(method)"] * (not prover.flow), *setting(thing, state)]
 
 
-def _run(thing: Any, source: str) -> Counterexample | None:
-    """The problem is built and run by the very code that is shown, so that the two cannot differ."""
+def setting(thing: Any, state: Mapping[str, float | list[float]]) -> list[str]:
+    """Code that gives `flow` or `method` a setup which ends by setting these fields."""
+    name, own = ("flow", thing) if isinstance(thing, Flow) else ("method", CustomMethod.of(thing))
+    lines = [f"def setup(p, s, usual={name}.setup{'.py_func' * (plain(own.setup) is not own.setup)}, **parameters):"]
+    if own.setup is not None:
+        named = keywords_of(own.setup, 2) if own.parameters else ()
+        given = "".join(f", {key}=parameters[{key!r}]" for key in own.parameters if key in (named or ()))
+        lines.append(f"    usual(p, s{', **parameters' if named is None else given})")
+    for field, value in state.items():
+        text = f"np.array({value})" if isinstance(value, list) else f"np.float64({float(value)!r})"
+        lines.append(
+            f"    s.{field} = {int(value) if field == 'k' and not isinstance(value, list) and value % 1 == 0 else text}"
+        )
+    return [*lines, f"{name} = dataclasses.replace({name}, setup=setup)"]
+
+
+def run_source(thing: Any, source: str, strict: bool = False) -> Counterexample | None:
+    """The problem is built and run by the very code that is shown, so that the two cannot differ.
+
+    A run that cannot be made, or that breaks down, shows nothing. With `strict` that raises an error.
+    """
     flow = isinstance(thing, Flow)
     names: dict[str, Any] = {"flow" if flow else "method": thing}
     modules = {"dataclasses.": "import dataclasses", "np.": "import numpy as np", "pf.": "import pdflow as pf"}
@@ -112,11 +124,15 @@ def _run(thing: Any, source: str) -> Counterexample | None:
     try:
         exec("\n".join([*imports, source]), names)
     except (ProblemError, ArithmeticError):
+        if strict:
+            raise
         return None
     finally:
         INTERPRET.reset(token)
     problem, certificate = names["problem"], names["result"].certificate
     violation = certificate.first_violation
+    if strict and not certificate.ok and (violation is None or not np.isfinite(violation.left)):
+        raise ArithmeticError(str(certificate))
     if violation is None or not np.isfinite(violation.left):
         return None
     own = f"# First define `flow` as your {thing.label!r}." if flow else _source(thing)

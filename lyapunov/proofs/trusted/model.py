@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from lyapunov.proofs.classes import Convex, ProblemClass, Sum
 from lyapunov.proofs.trusted.algebra import Combination, Span, add, combine, dot, times
-from lyapunov.proofs.trusted.recording import Unprovable, sizes_of
+from lyapunov.proofs.trusted.symbols import Unprovable, sizes_of
 
 MOST_VECTORS, MOST_POINTS = 18, 9  # in one space, and of one function
 

@@ -1,8 +1,9 @@
 """Evaluate a trace in a model: numbers become fractions, vectors combinations of leaves, and energies forms."""
 
+import dataclasses
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -10,15 +11,15 @@ import numpy as np
 
 from lyapunov.proofs.trusted.algebra import Combination, add, combine, dot, times
 from lyapunov.proofs.trusted.model import Model, Part, decimal
-from lyapunov.proofs.trusted.recording import SomeFunction, SomeOperator, Unprovable
+from lyapunov.proofs.trusted.symbols import SomeFunction, SomeOperator, Unprovable
 from pdcore.notation.graph import Node, ancestors
-from pdcore.notation.values import ENTRYWISE, TRUTHS
+from pdcore.notation.values import ENTRYWISE, TRUTHS, in_floats
 
 ROUNDOFF = 2.0**-50  # four units in the last place
 ADAPTIVE = "a step or a weight depends on the vectors, as an adaptive step or a line search does, so it is not linear"
 _RATIONAL = {"add": operator.add, "subtract": operator.sub, "multiply": operator.mul, "divide": operator.truediv}
-_RATIONAL |= {op: getattr(np, op) for op in ("negative", "absolute", "minimum", "maximum", "remainder", "floor_divide")}
-_RATIONAL |= {op: getattr(np, op) for op in TRUTHS if not op.startswith(("is", "logical"))}
+_RATIONAL |= {op: getattr(np, op) for op in ("negative", "absolute", "minimum", "maximum")}
+JUMPS = {*TRUTHS, "floor", "ceil", "sign", "copysign", "floor_divide", "remainder"}
 
 
 class Exact(float):
@@ -69,10 +70,16 @@ class Numbers:
 
 
 class Reading:
-    """The values of a trace's nodes, each computed when it is first needed. `given` gives those of its symbols."""
+    """The values of a trace's nodes, each computed when it is first needed. `given` gives those of its symbols.
 
-    def __init__(self, model: Model, numbers: Numbers, given: Callable[[Node], Any]) -> None:
+    `floats` are the numbers of the state as a run has them. They decide whatever jumps, since 0.1 + 0.2 > 0.3 there.
+    """
+
+    def __init__(
+        self, model: Model, numbers: Numbers, given: Callable[[Node], Any], floats: Mapping[str, float] | None = None
+    ) -> None:
         self.model, self.numbers, self._given, self.values = model, numbers, given, dict[Node, Any]()
+        self._floats = floats or {}
 
     def __call__(self, root: Node) -> Any:
         for node in ancestors([root]) if root not in self.values else ():
@@ -90,11 +97,21 @@ class Reading:
             return getattr(self, f"_{op}")(node, *values)
         if op == "where" and not isinstance(values[0], dict) and node.args[1].size == node.args[2].size:
             return values[1] if values[0] else values[2]
+        if op in JUMPS and not any(isinstance(value, dict) for value in values):
+            return self._jump(node, *values)
         if op in (*ENTRYWISE, "rule", "item") and not any(isinstance(value, dict) for value in values):
             return self.numbers.apply(node, values)
         if op == "data":
             raise Unprovable("it uses an array of its own, and a proof is for problems of every size")
         return self._linear(node, *values)
+
+    def _jump(self, node: Node, a: Any, b: Any = None) -> Any:
+        if not of_numbers(node, self._floats):
+            raise Unprovable(ADAPTIVE)
+        op = "floor_divide" if node.op == "remainder" else node.op
+        result = in_floats(dataclasses.replace(node, op=op), lambda _, name: self._floats[name])
+        exact = Fraction(result) if result.is_integer() else self.numbers.read(float(result))
+        return a - b * exact if node.op == "remainder" else exact
 
     def _linear(self, node: Node, a: Any, b: Any = None, *_: Any) -> Any:
         """An entrywise product of two vectors is kept as the form of its sum, and must then be summed."""
@@ -218,6 +235,14 @@ class Reading:
         for arg, miss in zip(node.args[1:], misses, strict=True):
             self.model.vanishes(arg.size or 0, miss)
         return guess
+
+
+def of_numbers(node: Node, scalars: Mapping[str, Any]) -> bool:
+    """Whether it is made of numbers alone. A NaN in `scalars` stands for one that depends on vectors."""
+    return not any(
+        n.size is not None or n.op in ("call", "trial") or (n.op == "field" and math.isnan(scalars[n.data[1]]))
+        for n in ancestors([node])
+    )
 
 
 def _is_vector(value: Any) -> bool:

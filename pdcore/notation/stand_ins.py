@@ -1,0 +1,142 @@
+"""A user's function, made fit for tracing: the names in it that cannot take traced values get stand-ins."""
+
+import builtins
+import functools
+import math
+import types
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.errors import NumbaError
+from numba.extending import is_jitted
+
+from pdcore.notation.control import call_rule
+from pdcore.notation.dimensions import Dimension, dimension
+from pdcore.notation.graph import current, refuse, symbolic
+from pdcore.notation.values import Traced
+
+
+def plain(function: Any) -> Any:
+    """The Python function under an ``@njit``."""
+    return function.py_func if is_jitted(function) else function
+
+
+def traceable(function: Any, _seen: dict[Any, Any] | None = None) -> Any:
+    """A user's function, with stand-ins for the names in it that cannot take traced values.
+
+    Those are the built-in min and max, and whatever has ``@njit`` on it: that is traced through its Python
+    source or, if it takes numbers only, called as it is. Helpers from the user's own module are treated alike.
+    """
+    seen = {} if _seen is None else _seen
+    function = plain(function)
+    if isinstance(function, functools.partial):
+        return functools.partial(traceable(function.func, seen), *function.args, **function.keywords)
+    if not isinstance(function, types.FunctionType) or function in seen:
+        return seen.get(function, function) if isinstance(function, types.FunctionType) else function
+
+    def stand_in(value: Any) -> Any:
+        if is_jitted(value):
+            return functools.partial(_call_jitted, value, traceable(value, seen))
+        own = isinstance(value, types.FunctionType) and value.__globals__ is function.__globals__
+        return traceable(value, seen) if own else _LIBRARIES.get(id(value), value)
+
+    names, used = dict(function.__globals__), names_in(function.__code__)
+    names["__builtins__"] = vars(builtins) | _BUILTINS
+    old = function.__closure__ or ()
+    cells = [types.CellType() if _holds_code(cell) else cell for cell in old]  # the others stay shared
+    copy = seen[function] = types.FunctionType(function.__code__, names, None, function.__defaults__, tuple(cells))
+    copy.__kwdefaults__, copy.__dict__ = function.__kwdefaults__, function.__dict__
+    names.update({name: stand_in(names[name]) for name in used & function.__globals__.keys()})
+    for cell, source in zip(cells, old, strict=True):
+        if cell is not source:
+            cell.cell_contents = stand_in(source.cell_contents)
+    return copy
+
+
+def _holds_code(cell: types.CellType) -> bool:
+    try:
+        return isinstance(plain(cell.cell_contents), types.FunctionType) or id(cell.cell_contents) in _LIBRARIES
+    except ValueError:  # an empty cell
+        return False
+
+
+@functools.lru_cache(maxsize=4096)
+def names_in(code: types.CodeType) -> frozenset[str]:
+    """The global names and the attributes that this code mentions."""
+    inner = (names_in(constant) for constant in code.co_consts if isinstance(constant, types.CodeType))
+    return frozenset(code.co_names).union(*inner)
+
+
+def _extreme(builtin: Any, ufunc: Any) -> Callable[..., Any]:
+    def extreme(*values: Any, **options: Any) -> Any:
+        if len(values) == 1 and isinstance(values[0], Traced):
+            return getattr(values[0], builtin.__name__)()
+        items = list(values[0] if len(values) == 1 else values)
+        traced = not options and any(isinstance(item, Traced) for item in items) and not any(map(np.ndim, items))
+        return functools.reduce(ufunc, items) if traced else builtin(items, **options)
+
+    return extreme
+
+
+def _asks_type(function: Callable[..., bool]) -> Callable[..., bool]:
+    def guarded(value: object, *more: object) -> bool:
+        if isinstance(value, Traced | Dimension):
+            refuse(f"{function.__name__} asks for the type of a traced value", "use np.ndim, or leave the test out")
+        return function(value, *more)
+
+    return guarded
+
+
+def _length(value: Any) -> int:
+    return dimension(value.size) if isinstance(value, Traced) and value.ndim else len(value)
+
+
+def _zeros(shape: Any, *more: Any, **options: Any) -> Any:
+    """In a proof, zeros as many as a vector has are a vector of that space."""
+    size = shape[0] if isinstance(shape, tuple) and len(shape) == 1 else shape
+    if isinstance(size, Dimension) and all(np.dtype(dtype) == float for dtype in (*more, *options.values())):
+        return Traced(current().zero(size._size))
+    return np.zeros(shape, *more, **options)
+
+
+def _from_math(name: str) -> Callable[[Any], Any]:
+    """A proof must follow the number through the function, or a flow's energy would lose its derivative."""
+    return lambda x, *more: getattr(np if isinstance(x, Traced) and symbolic() and not more else math, name)(x, *more)
+
+
+class _Module:
+    def __init__(self, module: types.ModuleType, **own: Callable[..., Any]) -> None:
+        vars(self).update({f"_{name}": code for name, code in own.items()}, _module=module)
+
+    def __getattr__(self, name: str) -> Any:
+        return vars(self).get(f"_{name}") or getattr(self._module, name)
+
+
+_MATH = {
+    name: _from_math(name) for name in ["sqrt", "exp", "expm1", "log", "log1p", "sin", "cos", "sinh", "cosh", "tanh"]
+}
+_NUMPY = {"zeros": _zeros, "isscalar": _asks_type(np.isscalar)}
+_LIBRARIES: dict[int, object] = {id(np): _Module(np, **_NUMPY), id(math): _Module(math, **_MATH)}
+_LIBRARIES |= {id(getattr(m, name)): own[name] for m, own in ((np, _NUMPY), (math, _MATH)) for name in own}
+_BUILTINS = {"min": _extreme(min, np.minimum), "max": _extreme(max, np.maximum)}
+_BUILTINS |= {"len": _length, "isinstance": _asks_type(isinstance)}
+
+
+def _call_jitted(jitted: Any, source: Any, *values: Any, **options: Any) -> Any:
+    if not any(isinstance(value, Traced) for value in (*values, *options.values())):
+        return source(*values, **options)
+    if (
+        options
+        or symbolic()
+        or not all(isinstance(value, Traced | float | int) and not np.ndim(value) for value in values)
+    ):
+        return source(*values, **options)
+    try:
+        returned = numba.typeof(jitted).get_call_type(jitted.typingctx, (numba.float64,) * len(values), {}).return_type
+    except (NumbaError, TypeError, AttributeError):
+        return source(*values)
+    if isinstance(returned, numba.types.Array):
+        return source(*values)
+    return call_rule(jitted, values, getattr(returned, "count", 0))
