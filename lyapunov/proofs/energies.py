@@ -25,6 +25,7 @@ from lyapunov.proofs.trusted.reading import Exact
 from lyapunov.proofs.trusted.recording import Subject
 from lyapunov.proofs.trusted.symbols import Unprovable
 from pdcore.notation import Oracles
+from pdcore.notation.graph import ancestors
 
 
 class Code:
@@ -33,7 +34,6 @@ class Code:
     def __init__(self, model: Model, leaves: Iterable[int], returned: Callable[[Listing], str]) -> None:
         def exact(c: Any) -> str:
             self._numbers.append(Exact(c))
-            self._numbers[-1].fraction = c
             return f"c[{len(self._numbers) - 1}]"
 
         def source(listing: Listing) -> str:
@@ -60,9 +60,14 @@ _compiled = functools.lru_cache(maxsize=64)(lambda source: compile(source, "<fou
 
 
 class Candidates:
-    """`subject(extra)` is the method or the flow without an energy. `history` is the number of steps that V may see."""
+    """`subject(extra)` is the method or the flow without an energy. `history` is the number of steps that V may see.
 
-    def __init__(self, subject: Callable[[Any], Subject], problems: ProblemClass, history: int, at: Any) -> None:
+    The state has the fields `names`. With `outputs`, that includes those of x, y and the multiplier that no step reads.
+    """
+
+    def __init__(
+        self, subject: Callable[[Any], Subject], problems: ProblemClass, history: int, at: Any, outputs: bool = True
+    ) -> None:
         prover = self._prover = Prover(subject(None), problems, at)
         first, self.flow = prover.state(0), prover.flow
         moving = [n for n in first.recording.start if n in first.step.writes or f"{n}'" in first.step.results]
@@ -72,6 +77,10 @@ class Candidates:
             names = ", ".join(name for name in changing if name[0] != "_")
             cause = f"the search is for one energy that serves every step, but the numbers change: {names}"
             raise Unprovable(cause, "write an energy with these weights in it, and use prove")
+        made_from = ancestors(first.step.writes[name] for name in self.names if name in first.step.writes)
+        read = [name for name in self.names if any(n.op == "field" and n.data[1] == name for n in made_from)]
+        self.has_outputs = bool(read) and read != self.names
+        self.names = self.names if outputs else read
         self.model, moment = first.model, first
         for _ in range(history):
             for name, error in self._errors(moment).items():

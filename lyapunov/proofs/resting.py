@@ -59,7 +59,7 @@ def shifts(
 
 def _misses(moment: claims.Moment, names: list[str]) -> Combination:
     """All of them as one vector. A field that only the answer reads may miss."""
-    model, step, found = moment.model, moment.step, {}
+    model, step, found = moment.model, moment.step, dict[tuple[int, int, int], Fraction]()
     assert isinstance(model, _AtSolution)
     flow = moment.recording.subject.flow
     ends = {n: node for n in names if (node := step.results.get(f"{n}'") if flow else step.writes.get(n))}

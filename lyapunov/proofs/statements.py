@@ -47,7 +47,8 @@ def _decrease(prover: Prover, count: int) -> str:
     if not changing:
         return f"E[k+1] ≤ {rates[0]}·E[k] at every step, with {given}"
     if count == 1:
-        return f"E[k+1] ≤ {rates[0]}·E[k] at the one step that has {given}; these numbers change, and no other step is covered"
+        rest = "these numbers change, and no other step is covered"
+        return f"E[k+1] ≤ {rates[0]}·E[k] at the one step that has {given}; {rest}"
     listed = f"the rate {rates[0]}" if len(set(rates)) == 1 else f"the rates {', '.join(rates)}"
     return f"E[k+1] ≤ rate·E[k] at each of the {count} steps from {given} on, with {listed}; no later step is covered"
 
@@ -61,10 +62,8 @@ def _caveats(prover: Prover, theorem: Theorem) -> list[str]:
     for name in first.step.reads("energy"):
         if name in first.model.solution and name not in first.step.writes and f"{name}'" not in first.step.results:
             found.append(f"The energy reads s.{name}, which is never changed")
-    if constants := prover.recording.told.constants:
-        found.append(
-            f"The code was told {_listed(dict(sorted(constants.items())))}: the class's constants, and not a member's own"
-        )
+    if constants := dict(sorted(prover.recording.told.constants.items())):
+        found.append(f"The code was told {_listed(constants)}: the class's constants, and not a member's own")
     if prover.numbers.rounded:
         found.append("Numbers that floats cannot hold were taken to within round-off, a share of 1e-15")
     return found + [f"The proof is with {' and with '.join(theorem.nudges)}"] * bool(theorem.nudges)

@@ -55,9 +55,9 @@ class Prover:
         self._scalars, self._shifts = [scalars], dict[tuple[int, bool], resting.Shifts]()
         step = self.recording.step(scalars.floats)
         unread = self.at.keys() - step.needed(list(self.recording.start)) - {"t", "k"}
-        if unread := sorted(unread & {"h"} if step.settled else unread):
+        if unread := unread & {"h"} if step.settled else unread:  # after an `if`, a later step may read more
             hint = "; for another step, give the method that `step`" * ("h" in unread and not self.flow)
-            raise ProblemError(f"at sets s.{unread[0]}, but nothing in {subject.label} reads that value{hint}")
+            raise ProblemError(f"at sets s.{min(unread)}, but nothing in {subject.label} reads that value{hint}")
 
     def scalars(self, k: int) -> claims.Scalars:
         """The numbers after k steps. Long fractions are rounded from step to step, as they are in a run."""
@@ -114,8 +114,8 @@ class Prover:
 
     def _theorem(self, steps: int, steady: bool, warm: bool) -> Theorem:
         decreases = [self._first(self._decrease, k, warm) for k in range(steps)]
-        self._check_motion(steps)
         floors = [self._first(self._floor, k, warm) for k in range(steps + (not steady))]
+        self._check_motion(steps)
         bounded = [name for name in floors[0][2] if all(name in floor[2] for floor in floors)]
         nudges = list(dict.fromkeys(NUDGES[nudge] for nudge, *_ in (*decreases, *floors) if nudge))
         return Theorem([lemma for _, lemma, _ in decreases], [lemma for _, lemma, _ in floors], bounded, warm, nudges)

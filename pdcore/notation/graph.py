@@ -86,8 +86,10 @@ class Graph:
         """The node of a number or a flat array that is known now. The array is copied, since it may be refilled."""
         if isinstance(value, float | int):
             return self.node("number", data=value)
+        if isinstance(value, np.ma.MaskedArray):
+            refuse("a kernel would not see the mask of a masked array", "use np.where")
         array = np.asarray(value)
-        if array.dtype.kind not in "fiub" or array.ndim > 1 or isinstance(value, np.ma.MaskedArray):
+        if array.dtype.kind not in "fiub" or array.ndim > 1:
             refuse(f"a formula holds real numbers and flat vectors, and met {value!r:.60}", "flatten it with .ravel()")
         if array.ndim == 0:
             return self.node("number", data=array.item())

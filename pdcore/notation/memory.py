@@ -160,12 +160,10 @@ class TracedState:
         if name.startswith("__"):
             raise AttributeError(name)
         if name not in memory and (joint := put_together({n: n for n in memory.vectors}).get(name)):
-            value = vars(self)[name] = Joint({key: self._read(part) for key, part in joint.items()})
-            return value
+            return vars(self).setdefault(name, Joint({key: self._read(part) for key, part in joint.items()}))
         if name not in memory:
             refuse(f"the state has no field {name!r} yet", "give it a first value in setup")
-        value = vars(self)[name] = self._read(name)
-        return value
+        return vars(self).setdefault(name, self._read(name))
 
     def _read(self, name: str) -> Traced:
         graph, memory = self._graph, self._memory

@@ -11,7 +11,7 @@ import functools
 import sys
 import types
 from collections.abc import Callable, Hashable, Iterator
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -35,18 +35,19 @@ def trace_purely(name: str, formula: Callable[..., object], *memories: Memory) -
         memory.note_sharing(start.arrays)
     graph = trace(formula, *memories, outside=start.arrays)
     before = Reach(*roots)
-    hidden: set[Hashable] = set(before.restless)
+    hidden: set[Hashable] = set()
     for _ in range(_ROUNDS):
         with _swapped(before, hidden) as (stand_in, names):
             swapped, again = Reach(*roots) if hidden else before, None
             with _watched() as draws, contextlib.suppress(Exception):
                 again = trace(stand_in(formula), *memories)  # type: ignore[arg-type]
             after = Reach(*roots)
-        if draws or after.has_drawn(swapped):
+        complete = before.restless <= hidden  # logs are found first, so that none is handed an `_Unread`
+        if after.has_drawn(swapped) or (draws and complete):
             refuse("it draws random numbers or reads the clock", "draw them beforehand", draws[0] if draws else name)
-        if again is None or outline(again) != outline(graph):
+        if complete and (again is None or outline(again) != outline(graph)):
             break
-        if (changes := after.changes(swapped)) <= hidden:
+        if (changes := after.changes(swapped)) <= hidden and complete:
             return graph
         before = Reach(*roots)
         hidden |= changes | before.restless
@@ -106,14 +107,14 @@ def _swapped(reach: Reach, hidden: set[Hashable]) -> Iterator[tuple[Callable[[ob
         touched |= fresh
         queue += fresh
 
-    def stand_in(value: object) -> object:
+    def stand_in(value: Any) -> Any:
         if id(value) not in touched:
             return value
         if isinstance(value, tuple):
             return getattr(value, "_make", tuple)(map(stand_in, value))
         if isinstance(value, functools.partial):
             keywords = {key: stand_in(item) for key, item in value.keywords.items()}
-            return functools.partial(stand_in(value.func), *map(stand_in, value.args), **keywords)  # type: ignore[arg-type]
+            return functools.partial(stand_in(value.func), *map(stand_in, value.args), **keywords)
         return _Unread(is_clock(value), getattr(value, "__name__", "") in _WRITES)
 
     slots = [slot for slot in reach.slots.values() if slot.place in hidden or id(slot.value) in touched]

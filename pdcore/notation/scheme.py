@@ -106,7 +106,7 @@ class Stepper:
         if formulas.answer is None:
             self._idle = {name: (vars(s)[name], np.copy(vars(s)[name])) for name in homes.keys() - {"x"}}
 
-    def _ask_first_step(self, s: State) -> dict[str, Value]:
+    def _ask_first_step(self, s: SimpleNamespace) -> dict[str, Value]:
         """An energy needs it before the run. Returns the fields that `step` has set: in NumPy it is not asked again."""
         own = {name: v.copy() if self.compiled and is_vector(v) else v for name, v in vars(s).items()}
         asked = SimpleNamespace(**own)

@@ -311,5 +311,6 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "square": lambda x: x ** 2, "reciprocal": _reciprocal, "fabs": lambda x: abs(x / 1),
     "any": lambda x: (x != 0).sum() > 0, "all": lambda x: (x == 0).sum() == 0,
     "zeros_like": functools.partial(_filled, value=0), "ones_like": functools.partial(_filled, value=1),
-    "full_like": _filled, } | {name: operator.attrgetter(name) for name in ("size", "shape", "ndim")}
+    "full_like": _filled,     **{name: operator.attrgetter(name) for name in ("size", "shape", "ndim")},
+}
 # fmt: on

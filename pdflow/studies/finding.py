@@ -84,8 +84,11 @@ def find_energy(
     (0.81, 'proved')
     """
     thing, history = checked(method, problems, at), inputs.count(history, "history", 1)
-    if (candidates := _candidates(thing, problems, history, at)) is None:
-        return None
+    results = (_best(thing, problems, at, candidates) for candidates in _candidates(thing, problems, history, at))
+    return next(filter(None, results), None)
+
+
+def _best(thing: Method | Flow, problems: ProblemClass, at: Any, candidates: Candidates) -> FoundEnergy | None:
     found: dict[float, Any] = {}
     with _progress("find_energy", lambda speed: found.setdefault(speed, candidates.at_speed(speed, _ZOOMS))) as works:
         limit = candidates.limit
@@ -103,13 +106,14 @@ def find_energy(
     return None
 
 
-def _candidates(thing: Any, problems: ProblemClass, history: int, at: Any) -> Candidates | None:
+def _candidates(thing: Any, problems: ProblemClass, history: int, at: Any) -> Iterator[Candidates]:
+    """For the whole state, and then for that without the fields that are only set, as x is in Douglas-Rachford."""
     subject_of(thing)  # it refuses what is no recurrence
     bare = dataclasses.replace(thing, energy=None, decay=0.0) if isinstance(thing, Flow) else _with(thing, None, 1.0)
-    try:
-        return Candidates(functools.partial(subject_of, bare), problems, history, at)
-    except Unfounded:  # the solution is no fixed point
-        return None
+    with contextlib.suppress(Unfounded):  # the solution is no fixed point
+        yield (whole := Candidates(functools.partial(subject_of, bare), problems, history, at))
+        if whole.has_outputs:
+            yield Candidates(functools.partial(subject_of, bare), problems, history, at, outputs=False)
 
 
 def _with(method: Method, energy: Any, rate: float) -> CustomMethod:
@@ -124,7 +128,11 @@ def _attached(thing: Any, problems: ProblemClass, at: Any, candidates: Candidate
             dataclasses.replace(thing, energy=code, decay=rate) if candidates.flow else _with(thing, code, rate)
         )
         prover = Prover(subject_of(carrier), problems, at)
-        more = "" if speed else " E falls by at least a multiple of the squared change of the state."
+        more = (
+            ""
+            if speed
+            else f" E falls by at least a multiple of the squared change of the state ({', '.join(candidates.names)})."
+        )
         more += "" if digits else " The coefficients of E are fractions, which its formula shows rounded."
         with contextlib.suppress(Unfounded):
             if not (proof := proved(carrier, prover, prover.theorem(1, cold=True), more)):
@@ -150,11 +158,15 @@ def longest_provable_step(
     if isinstance(thing, Flow) or "step_scale" not in thing.option_names():
         raise ProblemError(f"{subject_of(thing).label} has no option step_scale, so its step cannot be lengthened")
 
+    def sublinear(longer: Method) -> Iterator[tuple[Candidates, Any]]:
+        for candidates in _candidates(longer, problems, 1, at):
+            if V := candidates.limit > -1e-6 and candidates.at_speed(0.0, _ZOOMS):
+                yield candidates, V
+
     def provable(scale: float) -> bool:
         longer = thing.with_options(step_scale=scale)
         if not has_energy(thing):
-            candidates = _candidates(longer, problems, 1, at)
-            return bool(candidates and candidates.limit > -1e-6 and candidates.at_speed(0.0, _ZOOMS))
+            return any(sublinear(longer))
         with contextlib.suppress(Unfounded):
             return bool(Prover(subject_of(longer), problems, at).theorem(count))
         return False
@@ -163,9 +175,7 @@ def longest_provable_step(
         longer = thing.with_options(step_scale=scale)
         if has_energy(thing):
             return verdict(longer, Prover(subject_of(longer), problems, at), count)
-        candidates = _candidates(longer, problems, 1, at)
-        V = candidates and candidates.limit > -1e-6 and candidates.at_speed(0.0, _ZOOMS)
-        found = candidates and V and _attached(longer, problems, at, candidates, V, 0.0)
+        found = next(filter(None, (_attached(longer, problems, at, *each, 0.0) for each in sublinear(longer))), None)
         return found.proof if found else Proof("undecided", "no energy was found.")
 
     with _progress("longest_step", provable) as works:

@@ -119,8 +119,6 @@ def verdict(thing: Method | Flow, prover: Prover, steps: int) -> Proof:
     except Unfounded as failure:
         reason = failure.args[0]
     found = refute(thing, prover, 1 if prover.flow or not prover.state(0).changing() else steps)
-    if found is None and (example := failing_run(thing, prover, steps)[0]):
-        found = example, not prover.at
     if found is None:
         return _undecided(prover, f"{reason}. No run was found on which the certificate fails")
     return _refuted(prover, *found)
@@ -157,7 +155,7 @@ def has_energy(thing: Any) -> bool:
 
 
 def proved(thing: Method | Flow, prover: Prover, theorem: Theorem, more: str = "") -> Proof:
-    """The verdict on a theorem about the trace. It is "proved" only if that is a theorem about the code on the class."""
+    """The verdict on a theorem about the trace. It is "proved" only if it is one about the code too."""
     example, fault = failing_run(thing, prover, len(theorem.decreases))
     if example:
         return _refuted(prover, example, not prover.at)

@@ -105,9 +105,7 @@ def setting(thing: Any, state: Mapping[str, float | list[float]]) -> list[str]:
         lines.append(f"    usual(p, s{', **parameters' if named is None else given})")
     for field, value in state.items():
         text = f"np.array({value})" if isinstance(value, list) else f"np.float64({float(value)!r})"
-        lines.append(
-            f"    s.{field} = {int(value) if field == 'k' and not isinstance(value, list) and value % 1 == 0 else text}"
-        )
+        lines.append(f"    s.{field} = {f'{value:.17g}' if field == 'k' else text}")
     return [*lines, f"{name} = dataclasses.replace({name}, setup=setup)"]
 
 

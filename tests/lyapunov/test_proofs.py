@@ -179,7 +179,8 @@ def test_derived_schemes(rule, status):
 
 def test_the_longest_steps_of_apd():
     assert pf.longest_step(TWO_BLOCKS, "apd-semi-y", at=AT) == 1
-    assert pf.longest_step(TWO_BLOCKS, "apd-explicit") == pytest.approx(math.sqrt(2), abs=1e-5)
+    with pytest.warns(UserWarning, match="first step only"):
+        assert pf.longest_step(TWO_BLOCKS, "apd-explicit") == pytest.approx(math.sqrt(2), abs=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(6))

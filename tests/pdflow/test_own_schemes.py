@@ -196,10 +196,8 @@ STEPWISE = [row.method for row in ROWS if row.energy and row.stepwise]
 
 
 @pytest.mark.parametrize("method", STEPWISE, ids=lambda method: method.name)
-def test_falsify_finds_nothing_against_a_built_in_method(method, capsys, monkeypatch):
-    if method.name not in ("apd-semi-y", "fista", "alia-2"):  # the prover has its own tests of every method
-        monkeypatch.setattr("pdflow.studies.refuting.worst_case", lambda *_: None)
-    assert pf.falsify(method, trials=35) is None
+def test_falsify_finds_nothing_against_a_built_in_method(method, capsys):
+    assert pf.falsify(method, trials=80) is None
     assert "not a proof" in capsys.readouterr().out
 
 

@@ -25,7 +25,11 @@ JUMPS = {*TRUTHS, "floor", "ceil", "sign", "copysign", "floor_divide", "remainde
 class Exact(float):
     """A float that stands for this fraction."""
 
-    fraction: Fraction
+    def __init__(self, fraction: Fraction) -> None:
+        self.fraction = fraction
+
+    def __neg__(self) -> "Exact":
+        return Exact(-self.fraction)
 
 
 class Numbers:

@@ -122,8 +122,8 @@ def _setup(subject: Subject, problems: ProblemClass, sizes: Mapping[str, int], t
 
 
 def _step(subject: Subject, p: Any, sizes: Mapping[str, int], s: Any) -> list[Any]:
-    notes, solution = _notes(), Point(*(symbol("solution", *item) for item in sizes.items()))
-    results = subject.formula(p, s, solution)
+    notes, solution = _notes(), [symbol("solution", *item) for item in sizes.items()]
+    results = subject.formula(p, s, Point(*solution))
     for part in solution:
         if part.changed_at:
             refuse("it changes the solution in place", "write a = a + b for a += b", part.changed_at)

@@ -48,7 +48,7 @@ class _NoSmoothPart(Zero):
         told.splits.setdefault(name, False)
 
     @property
-    def lipschitz(self) -> float:  # type: ignore[override]
+    def lipschitz(self) -> float:
         self._told.splits[self._name] = True
         return 0.0
 
@@ -96,7 +96,7 @@ class SomeOperator(Operator):
         self._adjoint = adjoint or SomeOperator(f"{name}.T", columns, rows, norm, told, self)
 
     T = property(lambda self: self._adjoint)
-    norm = property(lambda self: self._told(f"{self.name[0]}.norm", self.gain))  # type: ignore[assignment]
+    norm = property(lambda self: self._told(f"{self.name[0]}.norm", self.gain))
 
     def bind(self) -> Any:
         raise Unprovable(f"it uses {self.name} otherwise than by its products and its norm")
