@@ -1,6 +1,6 @@
 """The notation: formulas on flat vectors that run in NumPy as they stand, and compile to fused kernels.
 
-A formula is traced once (graph, values, memory, calls, tracing), its graph is scheduled into loops and calls
+A formula is traced (graph, values, memory, calls, tracing), its graph is scheduled into loops and calls
 (schedule), and that is written as Numba source (writer, kernels). `scheme` runs a method's formulas either way.
 """
 

@@ -22,8 +22,8 @@ from pdcore.notation.reach import Reach, is_clock, is_foreign
 from pdcore.notation.tracing import trace
 
 _REMEDY = "keep all that changes in the state, where s.k is the count"
-_WRITES = {"append", "appendleft", "extend", "add", "insert", "update", "clear", "get", "setdefault", "put", "copy"}
-_WRITES |= {"write", "writelines", "flush"}
+_WRITES = {"append", "appendleft", "extend", "add", "insert", "update", "clear", "put", "write", "writelines", "flush"}
+_LOOKUPS = {"get", "setdefault", "copy"}  # they cannot fail, so only their results could tell anything
 _ROUNDS = 10  # a change that still spreads after so many traces is refused
 
 
@@ -70,16 +70,18 @@ class _Unread:
 
     __array_ufunc__ = None
 
-    def __init__(self, clock: bool = False, writes: bool = False) -> None:
-        vars(self).update(_clock=clock, _writes=writes)
+    def __init__(self, clock: bool = False, name: str = "") -> None:
+        vars(self).update(_clock=clock, _name=name)
 
     def __getattr__(self, name: str) -> "_Unread":
         if name.startswith("__"):
             raise AttributeError(name)
-        return _Unread(self._clock is True, name in _WRITES)
+        return _Unread(self._clock is True, name)
 
-    def __call__(self, *_: object, **__: object) -> "_Unread":
-        return self if self._clock or self._writes else self._read()
+    def __call__(self, *_: object, **__: object) -> "_Unread | None":
+        if self._name in _WRITES:
+            return None
+        return self if self._clock or self._name in _LOOKUPS else self._read()
 
     def __format__(self, _: str) -> str:
         return "..."
@@ -115,7 +117,7 @@ def _swapped(reach: Reach, hidden: set[Hashable]) -> Iterator[tuple[Callable[[ob
         if isinstance(value, functools.partial):
             keywords = {key: stand_in(item) for key, item in value.keywords.items()}
             return functools.partial(stand_in(value.func), *map(stand_in, value.args), **keywords)
-        return _Unread(is_clock(value), getattr(value, "__name__", "") in _WRITES)
+        return _Unread(is_clock(value), getattr(value, "__name__", ""))
 
     slots = [slot for slot in reach.slots.values() if slot.place in hidden or id(slot.value) in touched]
     try:
