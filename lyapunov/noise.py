@@ -110,7 +110,9 @@ class Noise:
                 [self._attempt(here, again, offset + spacing * i, np.random.default_rng(0)) for i in range(12)]
             )
             if not (line == here).all(axis=1).any() and (offset < 1 or abs(line[0].sum()) <= 1e10 * abs(here.sum())):
-                found = np.maximum(found, abs(np.diff(line, 4, axis=0)).max(axis=0) / 8)
+                rough = abs(np.diff(line, 4, axis=0)).max(axis=0) / 8
+                its_own = offset > 1 and rough <= ROUNDOFF * abs(line).max(axis=0)  # the last digits of a larger value
+                found = np.maximum(found, np.where(its_own, 0.0, rough))
         return found
 
     def of_solution(self, here: Vector, limit: float) -> float:

@@ -34,7 +34,8 @@ class _Drawable:
             By default new ones.
         what : str, optional
             "order", the errors against the steps; "error", the distance from the flow against time; "iterates", x
-            against time; any other field of the state, such as "v"; or "phase", two coordinates against each other.
+            against time; any other field that the flow and the schemes share, such as "v"; or "phase", two
+            coordinates against each other.
             By default "order", or "iterates" for a method's own steps.
         run : int
             Which step's iterates are drawn, as a position in `steps`.

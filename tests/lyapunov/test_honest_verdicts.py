@@ -162,3 +162,13 @@ def test_a_smooth_term_does_not_hide_the_round_off_of_a_difference(centre):
 
     pf.assert_certified(pf.certify(step, energy, np.array([0.7, 2.9]), steps=300, rate=0.64))
     assert not pf.certify(step, energy, np.array([0.7, 2.9]), steps=300, rate=0.6399).ok
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_the_round_off_of_far_larger_states_excuses_no_rise(compiled):
+    def update(p, s, h):
+        s.x = (1 + 1e-11) * s.x
+
+    method = pf.CustomMethod(update=update, energy=lambda p, s, z, h: s.x @ s.x, compiled=compiled)
+    problem, solution = pf.Problem(pf.functions.SquaredL2([1.0, 1.0])), ([0.0, 0.0], [], [])
+    assert not pf.solve(problem, method, x0=[1.0, 1.0], max_iter=5, certify=True, reference=solution).certificate.ok

@@ -72,6 +72,7 @@ class Member:
         return self.centre + np.where(abs(inner) < 1, inner, (d - h * self.c * np.sign(d)) / (1 + h * MU))
 
 
+@np.errstate(all="ignore")
 def holds(source, h, rate, size, steps):
     rng, code = np.random.default_rng(size), functions(source)
     p = SimpleNamespace(f=Member(size, rng))
