@@ -4,7 +4,6 @@ The prover measures each field from there. A wrong guess can only lose a proof, 
 """
 
 import contextlib
-from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
@@ -35,9 +34,7 @@ class _AtSolution(Model):
         return {}
 
 
-def shifts(
-    recording: Recording, numbers: Numbers, scalars: claims.Scalars, shorter: Callable[[Fraction], Fraction] | None
-) -> Shifts:
+def shifts(recording: Recording, numbers: Numbers, scalars: claims.Scalars, shorter: claims.Shorter) -> Shifts:
     """The misses of a step are affine in the shifts, so they solve a linear system. x, y and the multiplier stay."""
     model = _AtSolution(recording.problems)
     stars, setup = list(enumerate(model.leaves)), claims.at_solution(recording, model, numbers)
@@ -75,6 +72,7 @@ def _misses(moment: claims.Moment, names: list[str]) -> Combination:
 
 
 def _solved(unknowns: list[tuple[str, int]], columns: list[Combination], base: Combination) -> Shifts:
+    """Solve Σ cⱼ·columnⱼ + c·base = 0 with c = 1, which is the unknown `one`. What is left free stays 0."""
     one, equations = len(unknowns), Span()
     for key in sorted({key for column in (*columns, base) for key in column}):
         equations.add({j: column[key] for j, column in enumerate([*columns, base]) if key in column})

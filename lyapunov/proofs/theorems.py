@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -196,7 +196,7 @@ class Prover:
             yield "the Lagrangian gap" if self.problems.A else "f(x) − f(x*)", combine((1, gap[0]) for gap in gaps)
 
 
-def _shorter(nudge: str) -> Callable[[Fraction], Fraction] | None:
+def _shorter(nudge: str) -> claims.Shorter:
     return (lambda h: decimal(float(h) * (1 - NUDGE))) if nudge == "step" else None
 
 

@@ -8,10 +8,10 @@ import sys
 from typing import Generic, NoReturn, TypeVar, cast
 
 from pdcore.notation.graph import refuse, symbolic
+from pdcore.notation.origins import OURS
+from pdcore.notation.unread import ARITHMETIC
 
 T = TypeVar("T")
-OURS = ("pdcore.", "flows.", "discretizations.", "lyapunov.", "pdflow.")
-ARITHMETIC = [f"__{r}{op}__" for op in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow") for r in ("", "r")]
 
 
 class Dimension:

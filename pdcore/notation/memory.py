@@ -14,6 +14,7 @@ from pdcore.errors import ProblemError
 from pdcore.notation.graph import Field, Graph, Node, refuse, users_line
 from pdcore.notation.joint import Joint, put_together, taken_apart
 from pdcore.notation.kinds import Kind, kind_of_constant
+from pdcore.notation.unread import CAUSE, REMEDY, Unread
 from pdcore.notation.values import Traced, node_of
 
 _SPARE = 128  # room for the numbers that formulas add to a state
@@ -169,7 +170,7 @@ class TracedState:
         graph, memory = self._graph, self._memory
         size = memory.vectors[name].size if name in memory.vectors else None
         node = graph.zero(0) if size == 0 else graph.node("field", (), size, (memory, name))
-        self._first[name] = Traced(node, memory.habits.kinds.get(name, Kind.FLOAT))
+        self._first[name] = Traced(node, memory.habits.kinds.get(name, Kind.FLOAT), "python" * (name == "k"))
         return self._first[name]
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -178,6 +179,8 @@ class TracedState:
 
     def _checked(self, name: str, value: Any) -> Traced:
         memory = self._memory
+        if isinstance(value, Unread):
+            refuse(CAUSE, REMEDY)
         if name in memory.constants or not (isinstance(value, Traced) or is_number(value) or _is_array(value, 1)):
             refuse(f"s.{name} is set, but is not a number or a flat vector throughout", "make it one in setup")
         if not isinstance(given := value, Traced):

@@ -4,6 +4,7 @@ import array
 import collections
 import contextlib
 import contextvars
+import datetime
 import functools
 import logging
 import queue
@@ -11,7 +12,7 @@ import random
 import sys
 import types
 import zlib
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Collection, Hashable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,31 +22,36 @@ from pdcore.arrays import Array
 from pdcore.compiled import Routine
 from pdcore.functions.base import Function
 from pdcore.notation.calls import Oracle
-from pdcore.notation.dimensions import OURS
+from pdcore.notation.origins import is_foreign, is_users
 from pdcore.notation.stand_ins import names_in, plain
+from pdcore.notation.unread import Unread
 from pdcore.notation.values import Traced
 from pdcore.operators.base import Operator
 from pdcore.problem import BaseProblem
 
-_FOREIGN = {*sys.stdlib_module_names, "numpy", "scipy", "numba", "matplotlib", *(name[:-1] for name in OURS)}
-_PLAIN = (int, float, complex, str, bytes, np.generic, types.NoneType)
-_SEALED = (*_PLAIN, Function, Operator, BaseProblem, Routine, Oracle, logging.Logger)
-_GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
+GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
+_PLAIN = (int, float, complex, str, bytes, np.generic, types.NoneType, Unread)
+_SEALED = (*_PLAIN, Routine, Oracle, logging.Logger)
+DATA = (Function, Operator, BaseProblem)  # of these, only the attributes that are numbers count
 # Their state cannot be compared, so any use of them counts as a change.
-_RESTLESS = (*_GENERATORS, Iterator, np.random.SeedSequence, contextvars.ContextVar, queue.SimpleQueue)
-
-
-def is_foreign(module: object) -> bool:
-    """Whether this names a module of Python, of a dependency or of pdflow. Their globals are left alone."""
-    return str(module).partition(".")[0] in _FOREIGN
+_RESTLESS = (Iterator, np.random.SeedSequence, random.SystemRandom, contextvars.ContextVar, queue.SimpleQueue)
+_BULK = 2000  # a larger container is data: what its items hold is looked at only if the snapshot is `thorough`
 
 
 def is_clock(value: object) -> bool:
-    if isinstance(value, types.ModuleType):
-        return value.__name__ in ("time", "datetime")
+    if isinstance(value, types.ModuleType | type):
+        return value in (sys.modules["time"], datetime, datetime.datetime, datetime.date)
     return isinstance(value, types.BuiltinFunctionType) and (
         value.__module__ == "time" or value.__name__ in ("now", "today", "utcnow")
     )
+
+
+def state_of(generator: object) -> Hashable:
+    if isinstance(generator, random.Random | types.ModuleType):
+        return generator.getstate()
+    bits = getattr(generator, "bit_generator", None) or getattr(generator, "_bit_generator", generator)
+    with np.printoptions(threshold=4):  # the position and the ends of a long key show any draw
+        return repr(getattr(bits, "state", None))
 
 
 def _token(value: object) -> Hashable:
@@ -58,8 +64,8 @@ class Slot(NamedTuple):
     holder: object
     key: Hashable
     value: object
+    whole: object  # the dictionary, the instance, the class or the function that it belongs to
     place: Hashable  # the same for all copies of one global variable
-    name: str
 
     def put(self, value: object) -> None:
         if isinstance(self.holder, dict):
@@ -73,19 +79,18 @@ class Slot(NamedTuple):
 class Reach:
     """The `slots`, the `contents` of what changes as a whole, and each object's `holders` that have no slots."""
 
-    def __init__(self, *roots: object) -> None:
+    def __init__(self, roots: Iterable[object], thorough: bool) -> None:
+        self.objects: dict[int, object] = {}  # kept alive, so that no identity is used twice
         self.slots: dict[Hashable, Slot] = {}
         self.contents: dict[int, Hashable] = {}
         self.holders: dict[int, list[int]] = collections.defaultdict(list)
         self.restless: set[int] = set()
         self.arrays: list[Array] = []
-        self.generators = np.random.get_state(legacy=False)["state"], random.getstate()  # noqa: NPY002
-        self._objects: dict[int, object] = {}  # kept alive, so that no identity is used twice
-        self._queue = list(roots)
+        self._queue, self._thorough, self._kept = list(roots), thorough, list[object]()
         while self._queue:
             value = self._queue.pop()
-            if id(value) not in self._objects and not isinstance(value, _SEALED):
-                self._objects[id(value)] = value
+            if id(value) not in self.objects and not isinstance(value, _SEALED):
+                self.objects[id(value)] = value
                 self._visit(value)
 
     def changes(self, old: "Reach") -> set[Hashable]:
@@ -94,13 +99,8 @@ class Reach:
         places = {slot.place for key, slot in self.slots.items() if before.get(key, key) != _token(slot.value)}
         return places | {key for key, content in self.contents.items() if old.contents.get(key, content) != content}
 
-    def has_drawn(self, old: "Reach") -> bool:
-        """Whether a global generator of random numbers has moved."""
-        (new, python), (was, python_was) = self.generators, old.generators
-        return python != python_was or not all(np.array_equal(new[key], was[key]) for key in new)
-
-    def _slot(self, holder: object, key: Hashable, value: object, name: object = None, place: Hashable = None) -> None:
-        self.slots[id(holder), key] = Slot(holder, key, value, place or (id(holder), key), str(name or key))
+    def _slot(self, whole: object, holder: object, key: Hashable, value: object, place: Hashable = None) -> None:
+        self.slots[id(holder), key] = Slot(holder, key, value, whole, place or (id(holder), key))
         self._queue.append(value)
 
     def _parts(self, whole: object, parts: Iterable[object]) -> None:
@@ -110,25 +110,21 @@ class Reach:
                 self._queue.append(part)
 
     def _visit(self, value: object) -> None:
-        if isinstance(value, _RESTLESS) or is_clock(value):
+        if isinstance(value, _RESTLESS) or is_clock(value) or _draws_in_numba(value, set()):
             self.restless.add(id(value))
+        elif isinstance(value, GENERATORS):
+            self.contents[id(value)] = state_of(value)
         elif isinstance(value, Traced):
             self.contents[id(value)] = value.node
         elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
             self.arrays.append(value)
-            self.contents[id(value)] = value.shape, zlib.crc32(value.ravel("K").view(np.uint8).data)
+            self.contents[id(value)] = value.shape, zlib.crc32(np.asarray(value).ravel("K").view(np.uint8).data)
         elif isinstance(value, bytearray | array.array):
             self.contents[id(value)] = bytes(value)
-        elif isinstance(value, list | tuple | set | frozenset | collections.deque | np.ndarray):
-            items = list(value.flat if isinstance(value, np.ndarray) else value)
-            self.contents[id(value)] = tuple(map(_token, items))
-            self._parts(value, items)
-        elif isinstance(value, dict):
-            self.contents[id(value)] = tuple(map(_token, value))
-            for key, item in value.items():
-                self._slot(value, key, item)
+        elif isinstance(value, dict | list | tuple | set | frozenset | collections.deque | np.ndarray):
+            self._container(value)
         elif isinstance(function := plain(value), types.FunctionType):
-            self._function(function)
+            self._function(value, function)
         elif isinstance(value, types.MethodType | types.BuiltinFunctionType | types.MethodWrapperType):
             self._parts(value, [value.__self__, getattr(value, "__func__", None)])
         elif isinstance(value, functools.partial):
@@ -136,32 +132,48 @@ class Reach:
         elif isinstance(value, property | staticmethod | classmethod):
             self._parts(value, [value.fget, value.fset] if isinstance(value, property) else [value.__func__])
         elif isinstance(value, type):
-            for owner in (owner for owner in value.__mro__ if not is_foreign(owner.__module__)):
+            for owner in filter(is_users, reversed(value.__mro__)):
                 for key, item in vars(owner).items():
-                    self._slot(owner, key, item)
+                    self._slot(value, value, key, item)
         elif not isinstance(value, types.ModuleType):
             self._instance(value)
 
+    def _container(self, value: Collection[object]) -> None:
+        items = tuple(value.values() if isinstance(value, dict) else getattr(value, "flat", value))
+        self._kept.append(items)
+        if len(items) > _BULK and not self._thorough:
+            self.contents[id(value)] = tuple(map(id, items))
+        elif isinstance(value, dict):
+            self.contents[id(value)] = tuple(map(_token, value))
+            for key, item in value.items():
+                self._slot(value, value, key, item)
+        else:
+            self.contents[id(value)] = tuple(map(_token, items))
+            self._parts(value, items)
+        if is_users(type(value)):
+            self._parts(value, [type(value), getattr(value, "__dict__", None)])
+
     def _instance(self, value: object) -> None:
-        """The private attributes of pdflow's own objects are caches, and so are those of a sparse matrix."""
-        private = "_" if type(value).__module__.startswith(OURS) or sp.issparse(value) else "__slots__"
+        """The private attributes of oracles are caches, and so are those of a sparse matrix."""
+        caches = type(value).__module__.startswith("pdcore.") or sp.issparse(value)
         own = getattr(value, "__dict__", None)
-        named = {key: item for key, item in own.items() if not key.startswith(private)} if isinstance(own, dict) else {}
+        named = {k: v for k, v in own.items() if not (caches and k[0] == "_")} if isinstance(own, dict) else {}
+        named = {k: v for k, v in named.items() if isinstance(v, _PLAIN)} if isinstance(value, DATA) else named
         self.contents[id(value)] = tuple(named)
-        self._queue.append(type(value))
+        self._parts(value, [type(value)])
         for key, item in named.items():
-            self._slot(own, key, item)
+            self._slot(value, own, key, item)
         for owner in type(value).__mro__:
             for key, member in vars(owner).items() if "__slots__" in vars(owner) else ():
                 if isinstance(member, types.MemberDescriptorType) and hasattr(value, key):
-                    self._slot(value, key, getattr(value, key))
+                    self._slot(value, value, key, getattr(value, key))
 
-    def _function(self, function: types.FunctionType) -> None:
-        for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+    def _function(self, whole: object, function: types.FunctionType) -> None:
+        for cell in function.__closure__ or ():
             with contextlib.suppress(ValueError):  # an empty cell
-                self._slot(cell, "cell_contents", cell.cell_contents, name)
-        self._slot(function, "__defaults__", function.__defaults__, f"a default of {function.__name__}")
-        self._queue += [function.__kwdefaults__, vars(function)]
+                self._slot(whole, cell, "cell_contents", cell.cell_contents)
+        self._slot(whole, function, "__defaults__", function.__defaults__)
+        self._parts(whole, [function.__kwdefaults__, vars(function)])
         if is_foreign(function.__globals__.get("__name__")):
             return
         names = names_in(function.__code__)
@@ -169,10 +181,23 @@ class Reach:
         modules: list[object] = [sys.modules.get(name) for name in names]  # it may import them itself
         for space in spaces:
             for name in names & space.keys():
-                self._slot(space, name, space[name], place=(space.get("__name__"), name))
+                self._slot(whole, space, name, space[name], (space.get("__name__"), name))
                 modules.append(space[name])
             while modules:
                 module = modules.pop()
                 is_new = isinstance(module, types.ModuleType) and all(vars(module) is not known for known in spaces)
                 if is_new and not is_foreign(vars(module).get("__name__")):
                     spaces.append(vars(module))
+
+
+def _draws_in_numba(value: object, seen: set[int]) -> bool:
+    """Numba has a generator of its own, whose state cannot be seen."""
+    function = plain(value)
+    if function is value or id(value) in seen:
+        return False
+    seen.add(id(value))
+    names = names_in(function.__code__)
+    used = [*map(function.__globals__.get, names), *(cell.cell_contents for cell in function.__closure__ or ())]
+    return "random" in names or any(
+        isinstance(getattr(item, "__self__", None), GENERATORS) or _draws_in_numba(item, seen) for item in used
+    )

@@ -89,9 +89,16 @@ def advance(formulas: Formulas, p: Any, s: State) -> None:
 class Stepper:
     """Formulas on one problem, from one point. `memory` holds the state; without `compiled`, a copy of it."""
 
-    def __init__(self, formulas: Formulas, problem: Any, point: Point, compiled: bool = True) -> None:
+    def __init__(
+        self, formulas: Formulas, problem: Any, point: Point, compiled: bool = True, doubted: bool = False
+    ) -> None:
+        """Formulas that are `doubted` are a user's, and are refused if they keep state of their own."""
         self.formulas, self.point, self.compiled, self.p = formulas, point, compiled, formulas.view(problem)
         s = first_state(formulas, self.p, point)
+        if doubted:
+            trace_purely(
+                "the method", functools.partial(advance, formulas._replace(setup=None), self.p), Memory(vars(s))
+            )
         self._idle: dict[str, Any] = {}  # those of y and the multiplier that the scheme has not set, with their values
         with np.errstate(all="ignore"):
             self._first: dict[str, Value] | None = self._ask_first_step(s)
@@ -118,10 +125,6 @@ class Stepper:
     def graph(self) -> Graph:
         """The trace of one iteration."""
         return trace(functools.partial(advance, self.formulas, self.p), self.memory)
-
-    def check_purity(self) -> None:
-        """Refuse a user's formulas if they keep state of their own."""
-        trace_purely("the method", functools.partial(advance, self.formulas._replace(setup=None), self.p), self.memory)
 
     def kernel(self, formula: Code) -> Routine:
         """A routine that runs ``formula(p, s)`` on the state. Make the `iteration` first."""

@@ -15,6 +15,9 @@ from numba.extending import is_jitted
 from pdcore.notation.control import call_rule
 from pdcore.notation.dimensions import Dimension, dimension
 from pdcore.notation.graph import current, refuse, symbolic
+from pdcore.notation.kinds import examples
+from pdcore.notation.origins import is_users
+from pdcore.notation.unread import Unread
 from pdcore.notation.values import Traced
 
 
@@ -27,19 +30,23 @@ def traceable(function: Any, _seen: dict[Any, Any] | None = None) -> Any:
     """A user's function, with stand-ins for the names in it that cannot take traced values.
 
     Those are the built-in min and max, and whatever has ``@njit`` on it: that is traced through its Python
-    source or, if it takes numbers only, called as it is. Helpers from the user's own module are treated alike.
+    source or, if it takes numbers only, called as it is. The user's own helpers are treated alike.
     """
     seen = {} if _seen is None else _seen
     function = plain(function)
     if isinstance(function, functools.partial):
         return functools.partial(traceable(function.func, seen), *function.args, **function.keywords)
+    if isinstance(function, types.MethodType) and is_users(function.__func__):
+        return types.MethodType(traceable(function.__func__, seen), function.__self__)
+    if is_users(type(function)) and isinstance(call := getattr(type(function), "__call__", None), types.FunctionType):  # noqa: B004
+        return types.MethodType(traceable(call, seen), function)
     if not isinstance(function, types.FunctionType) or function in seen:
         return seen.get(function, function) if isinstance(function, types.FunctionType) else function
 
     def stand_in(value: Any) -> Any:
         if is_jitted(value):
             return functools.partial(_call_jitted, value, traceable(value, seen))
-        own = isinstance(value, types.FunctionType) and value.__globals__ is function.__globals__
+        own = isinstance(value, types.FunctionType) and (value.__globals__ is function.__globals__ or is_users(value))
         return traceable(value, seen) if own else _LIBRARIES.get(id(value), value)
 
     names, used = dict(function.__globals__), names_in(function.__code__)
@@ -64,9 +71,11 @@ def _holds_code(cell: types.CellType) -> bool:
 
 @functools.lru_cache(maxsize=4096)
 def names_in(code: types.CodeType) -> frozenset[str]:
-    """The global names and the attributes that this code mentions."""
+    """The global names and the attributes that this code mentions, in quotes too if it can look those up."""
+    looks_up = not {"globals", "getattr", "vars", "__dict__"}.isdisjoint(code.co_names)
+    quoted = [constant for constant in code.co_consts if looks_up and isinstance(constant, str)]
     inner = (names_in(constant) for constant in code.co_consts if isinstance(constant, types.CodeType))
-    return frozenset(code.co_names).union(*inner)
+    return frozenset(code.co_names).union(quoted, *inner)
 
 
 def _extreme(builtin: Any, ufunc: Any) -> Callable[..., Any]:
@@ -75,21 +84,28 @@ def _extreme(builtin: Any, ufunc: Any) -> Callable[..., Any]:
             return getattr(values[0], builtin.__name__)()
         items = list(values[0] if len(values) == 1 else values)
         traced = not options and any(isinstance(item, Traced) for item in items) and not any(map(np.ndim, items))
-        return functools.reduce(ufunc, items) if traced else builtin(items, **options)
+        if not traced:
+            return builtin(items, **options)
+        result = functools.reduce(ufunc, items)
+        return Traced(result.node, result.kind)  # it is one of the items, which may be Python's or NumPy's
 
     return extreme
 
 
 def _asks_type(function: Callable[..., bool]) -> Callable[..., bool]:
     def guarded(value: object, *more: object) -> bool:
-        if isinstance(value, Traced | Dimension):
-            refuse(f"{function.__name__} asks for the type of a traced value", "use np.ndim, or leave the test out")
-        return function(value, *more)
+        samples = examples(value.kind, value.ndim) if isinstance(value, Traced) else [value]
+        answers = {function(1 if isinstance(sample, Dimension) else sample, *more) for sample in samples}
+        if len(answers) > 1 or isinstance(value, Unread):
+            refuse(f"{function.__name__} asks for a type that may change as it runs", "leave the test out")
+        return answers.pop()
 
     return guarded
 
 
-def _length(value: Any) -> int:
+def _length(value: Any) -> object:
+    if isinstance(value, Unread):
+        return value
     return dimension(value.size) if isinstance(value, Traced) and value.ndim else len(value)
 
 
@@ -99,6 +115,11 @@ def _zeros(shape: Any, *more: Any, **options: Any) -> Any:
     if isinstance(size, Dimension) and all(np.dtype(dtype) == float for dtype in (*more, *options.values())):
         return Traced(current().zero(size._size))
     return np.zeros(shape, *more, **options)
+
+
+def _full(shape: Any, fill_value: Any, *more: Any, **options: Any) -> Any:
+    zeros = isinstance(fill_value, float) and not fill_value
+    return _zeros(shape, *more, **options) if zeros else np.full(shape, fill_value, *more, **options)
 
 
 def _from_math(name: str) -> Callable[[Any], Any]:
@@ -117,7 +138,7 @@ class _Module:
 _MATH = {
     name: _from_math(name) for name in ["sqrt", "exp", "expm1", "log", "log1p", "sin", "cos", "sinh", "cosh", "tanh"]
 }
-_NUMPY = {"zeros": _zeros, "isscalar": _asks_type(np.isscalar)}
+_NUMPY = {"zeros": _zeros, "full": _full, "isscalar": _asks_type(np.isscalar)}
 _LIBRARIES: dict[int, object] = {id(np): _Module(np, **_NUMPY), id(math): _Module(math, **_MATH)}
 _LIBRARIES |= {id(getattr(m, name)): own[name] for m, own in ((np, _NUMPY), (math, _MATH)) for name in own}
 _BUILTINS = {"min": _extreme(min, np.minimum), "max": _extreme(max, np.maximum)}

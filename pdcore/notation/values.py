@@ -68,17 +68,26 @@ def kind_of(value: Value) -> Kind:
     return value.kind if isinstance(value, Traced) else kinds.kind_of_constant(value)
 
 
-def apply(op: str, *values: Any) -> "Traced":
+def _maker(value: Value) -> str:
+    return value.maker if isinstance(value, Traced) else "python" if type(value) in (bool, int, float) else "numpy"
+
+
+def apply(op: str, *values: Any, ufunc: bool = False) -> "Traced":
+    """An operator, or with `ufunc` a function of NumPy's."""
     if op.startswith("greater"):
-        return apply(op.replace("greater", "less"), *values[::-1])
+        return apply(op.replace("greater", "less"), *values[::-1], ufunc=ufunc)
     nodes, given = [node_of(value) for value in values], [kind_of(value) for value in values]
-    vector = any(node.size is not None for node in nodes)
+    makers = {_maker(value) for value in values}
+    maker = "numpy" if ufunc or "numpy" in makers else "python" if makers == {"python"} else ""
     if op in _BITWISE:
-        kinds.check_bitwise(op := _BITWISE[op], given, vector)
-    if op == "add" and vector and all(kind is Kind.TRUTH for kind in given):
+        kinds.check_bitwise(op := _BITWISE[op], given, maker == "numpy")
+    elif maker == "python":  # whose arithmetic takes True for 1
+        given = [Kind.WHOLE if kind is Kind.TRUTH else kind for kind in given]
+    elif op == "add" and maker == "numpy" and all(kind is Kind.TRUTH for kind in given):
         op = "logical_or"  # as NumPy adds two masks
     kind = Kind.TRUTH if op in TRUTHS else kinds.of_operation(op, given[op == "where" :], nodes)
-    return Traced(current().entrywise(op, *nodes), kind | Kind.BOXED if op == "where" and not vector else kind)
+    node = current().entrywise(op, *nodes)
+    return Traced(node, kind | Kind.BOXED if op == "where" and node.size is None else kind, maker)
 
 
 def _operators(op: str) -> tuple[Callable[..., Any], ...]:
@@ -106,10 +115,12 @@ def _operators(op: str) -> tuple[Callable[..., Any], ...]:
 class Traced:
     """A number or a flat vector. Like an array, a vector can be changed in place, and all its names then see that."""
 
-    __slots__ = ("changed_at", "kind", "node")
+    __slots__ = ("changed_at", "kind", "maker", "node")
 
-    def __init__(self, node: Node, kind: Kind = Kind.FLOAT) -> None:
+    def __init__(self, node: Node, kind: Kind = Kind.FLOAT, maker: str = "") -> None:
+        """`maker` says whose type a run would have here: "python", "numpy", or "" if that is not known."""
         self.node, self.kind, self.changed_at = node, kind, ""
+        self.maker = "numpy" if node.size is not None or node.op in ("sum", "max", "call") else maker
 
     __add__, __radd__, __iadd__ = _operators("add")
     __sub__, __rsub__, __isub__ = _operators("subtract")
@@ -134,7 +145,7 @@ class Traced:
         return apply("invert", self)
 
     def copy(self, *memo: Any) -> "Traced":
-        return Traced(self.node, self.kind)
+        return Traced(self.node, self.kind, self.maker)
 
     __pos__ = __copy__ = __deepcopy__ = copy
 
@@ -249,7 +260,7 @@ class Traced:
         name = ufunc.__name__
         if method != "__call__" or options or name not in (*ENTRYWISE, *_BITWISE, *_FUNCTIONS):
             _unknown(name)
-        result = _FUNCTIONS[name](*values) if name in _FUNCTIONS else apply(name, *values)
+        result = _FUNCTIONS[name](*values) if name in _FUNCTIONS else apply(name, *values, ufunc=True)
         if out is not None and not isinstance(out[0], Traced):
             refuse("it changes, in place, an array that is no field of the state", "write a = a + b for a += b")
         return result if out is None else out[0].become(result)
@@ -306,11 +317,11 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "matmul": _product, "dot": _product, "vdot": _product, "inner": _product, "norm": _norm,
     "sum": Traced.sum, "mean": Traced.mean, "max": Traced.max, "amax": Traced.max, "min": Traced.min,
     "amin": Traced.min, "copy": Traced.copy, "positive": Traced.copy, "ravel": Traced.ravel,
-    "where": lambda condition, a, b: apply("where", condition, a, b),
+    "where": lambda condition, a, b: apply("where", condition, a, b, ufunc=True),
     "clip": lambda x, lower, upper: Traced(node_of(x)).clip(lower, upper),
     "square": lambda x: x ** 2, "reciprocal": _reciprocal, "fabs": lambda x: abs(x / 1),
     "any": lambda x: (x != 0).sum() > 0, "all": lambda x: (x == 0).sum() == 0,
     "zeros_like": functools.partial(_filled, value=0), "ones_like": functools.partial(_filled, value=1),
-    "full_like": _filled,     **{name: operator.attrgetter(name) for name in ("size", "shape", "ndim")},
+    "full_like": _filled, **{name: operator.attrgetter(name) for name in ("size", "shape", "ndim")},
 }
 # fmt: on

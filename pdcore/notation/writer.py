@@ -7,8 +7,8 @@ from typing import Any
 
 from pdcore.method import Signal
 from pdcore.notation.control import MOST_TRIALS
-from pdcore.notation.dimensions import OURS
 from pdcore.notation.graph import Field, Graph, Node, head_start, is_literal
+from pdcore.notation.origins import OURS
 from pdcore.notation.schedule import Array, Call, Loop, Schedule
 from pdcore.notation.values import ENTRYWISE, TRUTHS
 

@@ -183,9 +183,7 @@ class CustomMethod(Scheme):
         return base._replace(update=rated_update if callable(rate) else update, step=h, setup=begin)
 
     def start(self, problem: Problem, point: Point, tol: float) -> Iteration:
-        stepper = Stepper(self.formulas(), problem, point, self.compiled)
-        if self.compiled:
-            stepper.check_purity()
+        stepper = Stepper(self.formulas(), problem, point, self.compiled, doubted=self.compiled)
         iteration = stepper.iteration()
         shown = ["" if name == "step" else name for name in iteration.scalars.names]
         shown[stepper.memory.slots["_step"]] = "step"

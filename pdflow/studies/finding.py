@@ -147,6 +147,9 @@ class ProvedStep(float):
     proof: Proof
     beyond: Proof | None = None
 
+    def __reduce__(self) -> tuple[type[float], tuple[float]]:
+        return float, (float(self),)
+
 
 def longest_provable_step(
     problems: ProblemClass, method: Any, steps: int | None, at: Any = None, **others: Any
@@ -183,7 +186,8 @@ def longest_provable_step(
     longest.proof = judged(longest if 0 < longest < math.inf else _LONGEST if longest else 1.0)
     if 0 < longest < math.inf:
         longest.beyond = judged(1.01 * longest)
-    _check_meaning(longest, has_energy(thing), steps is None and not at)
+    changing = has_energy(thing) and bool(Prover(subject_of(thing), problems, at).state(0).changing())
+    _check_meaning(longest, has_energy(thing), changing and steps is None and not at)
     return longest
 
 
@@ -204,7 +208,7 @@ def _check_meaning(longest: ProvedStep, own_energy: bool, first_step: bool) -> N
         raise ProblemError(f"no step could be proved, and none was refuted; at step_scale=1 it is {longest.proof}")
     if longest and own_energy and not longest.proof:
         raise ProblemError(f"the trace has a proof up to step_scale={longest:g}, but there it is {longest.proof}")
-    if longest.proof and first_step and "at every step" not in longest.proof.claim:
+    if longest.proof and first_step:
         warn(f"{longest:g} is for the first step only, since the method's numbers change; `steps` covers more of them")
     if own_energy and longest.beyond is not None and longest.beyond.status != "refuted":
         warn(f"{longest:g} is the longest step that was proved, but may be no limit: 1% beyond, it is {longest.beyond}")

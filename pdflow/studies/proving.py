@@ -160,7 +160,7 @@ def proved(thing: Method | Flow, prover: Prover, theorem: Theorem, more: str = "
     if example:
         return _refuted(prover, example, not prover.at)
     if fault:
-        return _undecided(prover, f"its trace has a proof, but it could not be run on a member of the class ({fault})")
+        return _undecided(prover, f"its trace has a proof, but a run on a member of the class broke down ({fault})")
     if blind := [name for name, asked in prover.recording.told.splits.items() if not asked]:
         return _undecided(
             prover,

@@ -129,9 +129,9 @@ def run_source(thing: Any, source: str, strict: bool = False) -> Counterexample 
         INTERPRET.reset(token)
     problem, certificate = names["problem"], names["result"].certificate
     violation = certificate.first_violation
-    if strict and not certificate.ok and (violation is None or not np.isfinite(violation.left)):
-        raise ArithmeticError(str(certificate))
     if violation is None or not np.isfinite(violation.left):
+        if strict and not certificate.ok:  # it is not finite, or else it could test nothing
+            raise (ProblemError if np.isfinite(certificate.energy).all() else ArithmeticError)(str(certificate))
         return None
     own = f"# First define `flow` as your {thing.label!r}." if flow else _source(thing)
     code = "\n".join([*imports, "", own, source, "pf.assert_certified(result)"])

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from flows.flow import Flow, enveloped
 from lyapunov.proofs.classes import Convex, ProblemClass, Sum
 from lyapunov.proofs.theorems import Prover, changed
+from pdcore.errors import ProblemError
 from pdcore.method import Method
 from pdflow.studies.falsifying import Counterexample
 from pdflow.studies.refuting import run_source, setting
@@ -36,8 +37,10 @@ def failing_run(thing: Method | Flow, prover: Prover, steps: int) -> tuple[Count
         try:
             if found := run_source(thing, "\n".join([problem, *lines, last]), strict=True):
                 return found, ""
-        except Exception as error:  # one member may be out of the method's reach
-            faults.append(f"{type(error).__name__}: {error}")
+        except ProblemError as error:  # one member may be out of the method's reach
+            faults.append(str(error))
+        except Exception as error:
+            return None, f"{type(error).__name__}: {error}"
     return None, faults[0] if len(faults) == len(members) else ""
 
 

@@ -3,8 +3,11 @@
 import dataclasses
 import itertools
 import math
+import pickle
 import random
 import time
+from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
 from math import exp
 from types import SimpleNamespace
 
@@ -285,6 +288,38 @@ def by_problem():
     return step
 
 
+def by_function_object():
+    f = pf.functions.L1()
+    f.calls = 0
+
+    def step(p, s):
+        f.calls += 1
+        return 30.0 if f.calls > 500 else 1.0
+
+    return step
+
+
+def by_lookup():
+    names = {"n": 0}
+    exec("def step(p, s):\n    globals()['n'] += 1\n    return 30.0 if globals()['n'] > 500 else 1.0", names)
+    return names["step"]
+
+
+def by_first_call():
+    first = [0.01]
+    return lambda p, s: first.pop() if first else 1.0
+
+
+def by_method():
+    class Tossing:
+        draw = staticmethod(numba.njit(lambda: np.random.random()))  # noqa: NPY002
+
+        def step(self, p, s):
+            return 30.0 if self.draw() < 1e-9 else 1.0
+
+    return Tossing().step
+
+
 def coin(draw):
     return lambda: lambda p, s: 30.0 if draw() < 1e-9 else 1.0
 
@@ -292,6 +327,7 @@ def coin(draw):
 HIDDEN = {
     **{make.__name__: make for make in (by_iterator, by_generator, by_list, by_rotation, by_log, by_closure)},
     **{make.__name__: make for make in (by_global, by_array, by_object, by_class, by_problem)},
+    **{make.__name__: make for make in (by_function_object, by_lookup, by_first_call, by_method)},
     "a generator": coin(np.random.default_rng(0).random),
     "a new generator": coin(lambda: np.random.default_rng().random()),
     "NumPy's own": coin(lambda: np.random.rand()),  # noqa: NPY002
@@ -335,7 +371,7 @@ def test_hidden_state_in_setup_in_a_field_or_between_two_functions(no_runs):
 
 
 def test_logs_counts_and_caches_are_proved_and_compiled():
-    log, times, stats, cache, calls = [], [], SimpleNamespace(calls=0), {}, 0
+    log, times, stats, cache, calls = [], [], SimpleNamespace(calls=0, total=0), {}, 0
 
     def update(p, s, h):
         nonlocal calls
@@ -343,7 +379,10 @@ def test_logs_counts_and_caches_are_proved_and_compiled():
         stats.calls += 1
         log.append((calls, s.k))
         times.append(time.perf_counter())
-        print(f"call {calls}")
+        stats.total += stats.calls // 1000
+        stats.stamp = datetime.now()
+        if calls % 100 == 0 and len(log) > 5:
+            print(f"call {calls}", len(log))
         descend(p, s, cache.setdefault("h", 0.5))
 
     assert pf.prove(descent(update=update), STRONG)
@@ -353,13 +392,40 @@ def test_logs_counts_and_caches_are_proved_and_compiled():
     np.testing.assert_allclose(compiled.x, plain.x, rtol=1e-14)
     assert stats.calls == len(log) == len(times) > 9
     assert min(np.diff(times)) >= 0
+    assert (stats.total, type(stats.stamp)) == (0, datetime)
+
+
+def test_the_check_leaves_the_callers_objects_alone():
+    class Experiment:
+        def __init__(self):
+            self.rng, self.log, self.steps = np.random.default_rng(0), [], iter([0.5, 0.25])
+            self.data = {
+                "c": 1.0,
+                "seen": np.ma.array([1.0, 2.0], mask=[0, 1]),
+                "rows": [{"i": i} for i in range(3000)],
+            }
+
+        def update(self, p, s, h):
+            self.log.append(1)
+            descend(p, s, min(h, self.data["c"]) + np.zeros(s.x.size).sum())
+
+    def solved(_):
+        np.random.rand()  # noqa: NPY002
+        return pf.solve(BOWL, descent(update=own.update, compiled=True), x0=[1.0, 1.0]).status
+
+    own = Experiment()
+    with ThreadPoolExecutor(4) as pool:
+        assert set(pool.map(solved, range(40))) == {"solved"}
+    with pytest.raises(pf.ProblemError, match="random numbers"):
+        pf.prove(descent(step=lambda p, s: next(own.steps) * own.rng.random()), STRONG)
+    assert (set(own.log), list(own.steps), own.rng.random()) == ({1}, [0.5, 0.25], np.random.default_rng(0).random())
 
 
 def test_a_flow_with_a_coin_runs_in_numpy():
     draws = iter(itertools.repeat(1.0))
     flow = pf.Flow(lambda p, s: {"x": -next(draws) * p.f.gradient(s.x)})
     assert pf.integrate(BOWL, flow, 1.0, x0=[0.0, 1.0]).x[-1, 1] == pytest.approx(1 / math.e)
-    with pytest.raises(pf.ProblemError, match="draws"):
+    with pytest.raises(pf.ProblemError, match=r"next\(draws"):
         pf.integrate(BOWL, dataclasses.replace(flow, compiled=True), 1.0, x0=[0.0, 1.0])
 
 
@@ -393,9 +459,15 @@ def test_a_look_at_a_size_is_noticed(size, no_runs):
             pf.prove(method, STRONG)
 
 
+def test_the_size_of_an_absent_right_side_is_a_look_too():
+    method = dataclasses.replace(pf.CustomMethod.of("chambolle-pock"), step=lambda p, s: max(0.25, p.b.size / 1000))
+    with pytest.raises(pf.ProblemError, match="size of the problem"):
+        pf.prove(method, CLASSES["composite"])
+
+
 def test_zeros_of_a_size_and_a_test_for_an_absent_block_are_no_looks():
     def setup(p, s):
-        s.u, s.v, s.w = np.zeros(s.x.size), np.zeros(len(s.x)), np.zeros(s.x.shape, dtype=float)
+        s.u, s.v, s.w = np.zeros(s.x.size), np.full(len(s.x), 0.0), np.zeros(s.x.shape, dtype=float)
 
     def update(p, s, h):
         if s.x.size > 0 and not p.b.size:
@@ -421,6 +493,8 @@ def test_code_that_cannot_run_is_not_proved():
     proof = pf.prove(descent(step=lambda p, s: 1 / (type(s.x) is not np.ndarray)), STRONG)
     assert proof.status == "undecided"
     assert "ZeroDivisionError" in proof.claim
+    proof = pf.prove(descent(step=lambda p, s: math.nan if type(s.x) is np.ndarray and s.x.size > 1 else 1.0), STRONG)
+    assert proof.status == "undecided"
 
 
 # What a claim says
@@ -455,6 +529,7 @@ def test_a_slip_that_moves_nothing_is_no_theorem():
 def test_longest_step_says_what_its_number_covers():
     longest = pf.longest_step(STRONG, descent())
     assert (longest, longest.proof.status, longest.beyond.status) == (2.0, "proved", "refuted")
+    assert pickle.loads(pickle.dumps(longest)) == 2.0
     growing = descent(step=lambda p, s: 1.0 + s.k)
     with pytest.warns(UserWarning, match="first step only"):
         assert pf.longest_step(STRONG, growing) == 2.0

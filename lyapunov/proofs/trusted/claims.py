@@ -23,6 +23,7 @@ from pdcore.notation.scheme import advance, step_of
 from pdcore.notation.values import Traced, in_floats, node_of
 
 Vectors = Callable[[str], Combination]  # by field
+Shorter = Callable[[Fraction], Fraction] | None
 Extra = Callable[[Any, Any, Any], dict[str, Any]]  # more results, from (p, s, solution)
 
 
@@ -112,8 +113,8 @@ class Moment:
         model: Model,
         numbers: Numbers,
         scalars: Scalars,
-        vector: Any,
-        shorter: Any,
+        vector: Vectors,
+        shorter: Shorter,
     ) -> None:
         self.recording, self.model, self.scalars, self._shorter = recording, model, scalars, shorter
         self.vector, self.step = functools.cache(vector), recording.step(scalars.floats)
@@ -187,7 +188,7 @@ def is_constant(moment: Moment, name: str) -> bool:
 
 
 def any_state(
-    recording: Recording, model: Model, numbers: Numbers, scalars: Scalars, shorter: Any, centre: Vectors
+    recording: Recording, model: Model, numbers: Numbers, scalars: Scalars, shorter: Shorter, centre: Vectors
 ) -> Moment:
     """Each vector that is no constant is a new leaf away from its `centre`. That is any state, whatever the centre."""
 
@@ -201,7 +202,7 @@ def any_state(
     return moment
 
 
-def any_start(recording: Recording, model: Model, numbers: Numbers, scalars: Scalars, shorter: Any) -> Moment:
+def any_start(recording: Recording, model: Model, numbers: Numbers, scalars: Scalars, shorter: Shorter) -> Moment:
     """The state that setup makes of any x, y and multiplier."""
 
     @functools.cache

@@ -89,7 +89,7 @@ class Recording:
     def _traced(self, runs: Sequence[tuple[Any, ...]]) -> list[SimpleNamespace]:
         """What the formula has noted in each run."""
         try:
-            graphs: list[Graph] = [trace_purely(self.subject.label, *runs[0]), trace(*runs[1])]
+            graphs: list[Graph] = [trace_purely(self.subject.label, *runs[0], thorough=True), trace(*runs[1])]
         except Untraceable as error:
             raise Unprovable(
                 f"a step must be linear, which an adaptive step or a line search is not, and must depend on nothing "

@@ -122,8 +122,8 @@ def some_problem(problems: ProblemClass, sizes: Mapping[str, int], flow: bool, t
     f, g = (kind and SomeFunction(name, kind, size, flow, told) for name, kind, size in blocks)
     problem = Problem(f, g, operator("A", problems.A, sizes["x"]), operator("B", problems.B, sizes["y"]))
     problem.units, problem.form = Units(1.0, 1.0), "composite" if problems.B == "-I" else "constrained"
-    if problems.B != "-I" and problems.A:
-        problem.b = symbol("solution", "b", sizes["multiplier"])
+    if problems.A:
+        problem.b = symbol("zero" if problems.B == "-I" else "solution", "b", sizes["multiplier"])
     return problem
 
 

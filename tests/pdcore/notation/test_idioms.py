@@ -17,6 +17,12 @@ STEP = "s.x = s.x - h * p.f.gradient(s.x)"
 
 # Each is the body of an update, after "setup => " if it has one. A step of gradient descent follows it.
 SAME = [
+    "s.x = s.x + ((s.x @ s.x > 0) + (s.x @ s.x > 1)) + ~(s.x @ s.x > 4)",
+    "s.x = s.x + ((s.k > 0) + (s.k > 1)) - ((s.k > 0) - (s.k > 2))",
+    "s.m = 2 => s.x = s.x + s.k % np.int32(3) + (s.k * s.m) % 3; s.m = (3 * s.m + 1) % 7",
+    "s.x = s.x + isinstance(s.x, np.ndarray) + 2 * isinstance(s.x, tuple | dict) + 4 * np.isscalar(s.t)",
+    "s.x = s.x + np.random.RandomState(0).rand(3)",
+    "s.x = s.x + np.random.default_rng(0).random(3)",
     "m = np.zeros(3)\nfor i in range(3):\n    m[:] = 0; m[i] = 1; s.x = s.x - h * m * (s.x @ s.x) / 9",
     "for i in range(3):\n    scratch[:] = np.eye(3)[i]; s.x = s.x + h * scratch * np.sin(s.x.sum())",
     "M = np.zeros((3, 3))\nfor i in range(3):\n    M[:] = np.roll(np.eye(3), i, 0); s.x = s.x - h * (M @ s.x)",
@@ -55,14 +61,14 @@ REFUSED = [
     "s.x = s.x + round(s.t)",
     "s.x = s.x + divmod(s.k, 2)[1]",
     "s.x = s.x + {0: 1.0}.get(s.k, 2.0)",
-    "s.x = s.x + ((s.x @ s.x > 0) + (s.x @ s.x > 1))",
+    "s.x = s.x + ((s.t > 0) + (s.t > 0.4))",
+    "s.x = s.x + ~(max(1.0, s.x @ s.x / 9) > 1)",
     "s.x = s.x + (s.x > 0) @ (s.x > -1)",
     "s.x = s.x + np.exp(s.x > 0)",
     "s.x = s.x + np.full_like(s.x > 0, 0.5)",
     "s.x = s.x + np.reciprocal(s.k + 2)",
     "s.x = s.x + len([1.0] * s.k)",
-    "s.x = s.x + isinstance(s.x, np.ndarray)",
-    "s.x = s.x + np.isscalar(s.t)",
+    "s.x = s.x + isinstance(s.t, np.floating)",
     "s.x = s.x + (s.x * np.ma.array([1.0, 2.0, 3.0], mask=[0, 1, 0])).sum()",
     "m = s.x > 0; m[:] = s.x; s.x = s.x + m",
     "s.m = s.x > 0 => s.x = s.x + (s.m + (s.x > -1)); s.m = s.x / 2",
@@ -117,8 +123,12 @@ def test_idioms_in_random_pairs():
             setups, _, updates = zip(*(idiom.rpartition(" => ") for idiom in rng.choice(idioms, 2)), strict=True)
             idiom = "; ".join(filter(None, setups)) + " => " + "\n".join(updates)
             try:
-                plain, fast = run(method(idiom)).x, run(method(idiom, compiled=True)).x
-            except (ValueError, TypeError):  # refused, or not valid NumPy
+                plain = run(method(idiom)).x
+            except (ValueError, TypeError):  # the pair is not valid NumPy
+                continue
+            try:
+                fast = run(method(idiom, compiled=True)).x
+            except pf.ProblemError:
                 continue
             np.testing.assert_allclose(fast, plain, rtol=1e-9, err_msg=idiom)
             compared += 1
