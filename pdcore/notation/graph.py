@@ -66,7 +66,7 @@ class Graph:
         # Set for a proof, whose functions and operators are symbols: no routine is bound, and this takes the solves.
         self.symbolic: Any = None
         self._known: dict[Any, Node] = {}
-        self._copies: dict[int, Array] = {}  # of the constant arrays, by identity
+        self._versions: dict[int, tuple[Array, list[Node]]] = {}  # by identity: a constant array, and its nodes
 
     def new(self, op: str, args: tuple[Node, ...] = (), size: int | None = None, data: Any = None) -> Node:
         self.nodes.append(Node(op, args, size, data, len(self.nodes)))
@@ -95,9 +95,16 @@ class Graph:
             return self.node("number", data=array.item())
         if not array.any():
             return self.zero(array.size)
-        if not np.array_equal(self._copies.get(id(value), ()), array):
-            self._copies[id(value)] = array.astype(np.float64)
-        return self.node("data", size=array.size, data=self._copies[id(value)])
+        versions = self._versions.setdefault(id(array), (array, []))[1]
+        if not (versions and np.array_equal(versions[-1].data, array)):
+            versions.append(self.new("data", size=array.size, data=array.copy()))
+        return versions[-1]
+
+    def drop_copies(self) -> None:
+        """Refer to the arrays that were not refilled, which saves memory and lets a callback change them."""
+        for array, versions in self._versions.values():
+            if len(versions) == 1 and np.array_equal(versions[0].data, array):
+                versions[0].data = array
 
     def entrywise(self, op: str, *args: Node) -> Node:
         """A ufunc of some nodes. Zeros and ones drop out, so that an absent block or right side costs nothing."""

@@ -47,6 +47,7 @@ class Habits:
     kinds: dict[str, Kind]
     shared: set[str]  # those whose array is also, wholly or in part, another field's or the caller's
     in_place: dict[str, str] = dataclasses.field(default_factory=dict)  # those changed in place, with the line
+    refills: bool = False  # whether a formula may write into an array of the caller's
 
     def check(self) -> None:
         for name in sorted(self.shared & self.in_place.keys()):
@@ -112,6 +113,11 @@ class Memory:
         if name in self.slots:
             return float(self.numbers[self.slots[name]])
         return self.vectors[name] if name in self.vectors else self.constants[name]
+
+    def has_left(self, name: str, first: object) -> bool:
+        """Whether a field may be other than this first value of it."""
+        written = any(part.partition("[")[0] == name for part in self.written)
+        return written or (name in self.slots and not (is_number(first) and first == self.read(name)))
 
     def fields(self) -> dict[str, Any]:
         """All of them, as `read` gives them."""

@@ -44,6 +44,7 @@ class Packing:
         """The graph of a formula, which also gets a state for each memory in `more`."""
         given = Memory(self.unpack(np.ones(self.size)) | {"_t": 1.0})
         given.written = given.changing  # so that an `if` on them is refused
+        given.habits.refills = True
 
         def on_states(state: Any, *others: Any) -> Any:
             return formula({name: getattr(state, name) for name in self.shapes}, state._t, *others)

@@ -28,21 +28,32 @@ _ROUNDS = 10  # a change that still spreads after so many is refused
 _DETERMINED = ("scipy.sparse.linalg", "importlib")  # what they draw does not show in what they return
 
 
-def trace_purely(name: str, formula: Callable[..., object], *memories: Memory, thorough: bool = False) -> Graph:
-    """As `trace`. `name` stands for the formula in an error, and `thorough` is as for `Reach`."""
+def trace_purely(
+    name: str, formula: Callable[..., object], *memories: Memory, state: object = None, thorough: bool = False
+) -> Graph:
+    """As `trace`. `name` stands for the formula in an error, and `thorough` is as for `Reach`.
+
+    `state` is the one that setup filled. A closure may still hold it, and in NumPy would then see its fields change.
+    """
     reach = Reach([formula, *(memory.constants for memory in memories)], thorough)
     twins, copies = Twins(reach), [copy.copy(memory) for memory in memories]
     for memory in copies:
         memory.note_sharing(reach.arrays)
         memory.constants = twins(memory.constants)
-    expected = _steady_outline(name, twins, twins(formula), copies, thorough)
+    held = vars(twins(state)) if id(state) in reach.objects else {}
+    expected = _steady_outline(name, twins, twins(formula), copies, held, thorough)
     if outline(graph := trace(formula, *memories, outside=reach.arrays)) != expected:
         refuse(CAUSE, REMEDY, name)
     return graph
 
 
 def _steady_outline(
-    name: str, twins: Twins, formula: Callable[..., object], memories: list[Memory], thorough: bool
+    name: str,
+    twins: Twins,
+    formula: Callable[..., object],
+    memories: list[Memory],
+    held: dict[str, object],
+    thorough: bool,
 ) -> list[object]:
     def snapshot() -> Reach:
         snapshots.append(Reach([formula, *(memory.constants for memory in memories)], thorough))
@@ -67,7 +78,11 @@ def _steady_outline(
             changes |= now.changes(before)
         if turn and changes <= hidden & twins.places(now):
             return outlines[0]
-        hidden |= changes if turn else set()  # the first call may fill a cache
+        if turn:  # the first call may fill a cache
+            hidden |= changes
+        for memory in memories:
+            hidden |= {(id(held), field) for field, value in held.items() if memory.has_left(field, value)}
+            memory.habits.refills |= any(id(array) in changes for array in now.arrays)
     refuse(CAUSE, REMEDY, name)
 
 

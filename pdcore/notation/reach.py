@@ -5,6 +5,7 @@ import collections
 import contextlib
 import contextvars
 import datetime
+import dis
 import functools
 import logging
 import queue
@@ -132,9 +133,7 @@ class Reach:
         elif isinstance(value, property | staticmethod | classmethod):
             self._parts(value, [value.fget, value.fset] if isinstance(value, property) else [value.__func__])
         elif isinstance(value, type):
-            for owner in filter(is_users, reversed(value.__mro__)):
-                for key, item in vars(owner).items():
-                    self._slot(value, value, key, item)
+            self._class(value)
         elif not isinstance(value, types.ModuleType):
             self._instance(value)
 
@@ -152,6 +151,16 @@ class Reach:
             self._parts(value, items)
         if is_users(type(value)):
             self._parts(value, [type(value), getattr(value, "__dict__", None)])
+
+    def _class(self, kind: type) -> None:
+        members: dict[str, object] = {}
+        for owner in filter(is_users, reversed(kind.__mro__)):
+            for key, item in vars(owner).items():
+                if key != "__init__" and "super" in getattr(getattr(item, "__code__", None), "co_names", ()):
+                    self._parts(kind, [members.get(key)])
+                members[key] = item
+        for key, item in members.items():
+            self._slot(kind, kind, key, item)
 
     def _instance(self, value: object) -> None:
         """The private attributes of oracles are caches, and so are those of a sparse matrix."""
@@ -180,7 +189,7 @@ class Reach:
         spaces = [function.__globals__]
         modules: list[object] = [sys.modules.get(name) for name in names]  # it may import them itself
         for space in spaces:
-            for name in names & space.keys():
+            for name in (names if space is not spaces[0] else _globals_in(function.__code__)) & space.keys():
                 self._slot(whole, space, name, space[name], (space.get("__name__"), name))
                 modules.append(space[name])
             while modules:
@@ -188,6 +197,14 @@ class Reach:
                 is_new = isinstance(module, types.ModuleType) and all(vars(module) is not known for known in spaces)
                 if is_new and not is_foreign(vars(module).get("__name__")):
                     spaces.append(vars(module))
+
+
+@functools.lru_cache(maxsize=4096)
+def _globals_in(code: types.CodeType) -> frozenset[str]:
+    if "globals" in code.co_names:
+        return names_in(code)
+    own = {step.argval for step in dis.get_instructions(code) if step.opname.endswith(("_GLOBAL", "LOAD_NAME"))}
+    return frozenset(own).union(*(_globals_in(inner) for inner in code.co_consts if isinstance(inner, types.CodeType)))
 
 
 def _draws_in_numba(value: object, seen: set[int]) -> bool:

@@ -95,10 +95,7 @@ class Stepper:
         """Formulas that are `doubted` are a user's, and are refused if they keep state of their own."""
         self.formulas, self.point, self.compiled, self.p = formulas, point, compiled, formulas.view(problem)
         s = first_state(formulas, self.p, point)
-        if doubted:
-            trace_purely(
-                "the method", functools.partial(advance, formulas._replace(setup=None), self.p), Memory(vars(s))
-            )
+        refills = doubted and self._check_purity(s)
         self._idle: dict[str, Any] = {}  # those of y and the multiplier that the scheme has not set, with their values
         with np.errstate(all="ignore"):
             self._first: dict[str, Value] | None = self._ask_first_step(s)
@@ -108,10 +105,17 @@ class Stepper:
         for name, array in homes.items():
             flat(answer[name], array.size, f"s.{name}")
         self.memory = Memory(vars(s), homes)
+        self.memory.habits.refills = refills
         self.s: Any = None if compiled else s
         self._exposed = False
         if formulas.answer is None:
             self._idle = {name: (vars(s)[name], np.copy(vars(s)[name])) for name in homes.keys() - {"x"}}
+
+    def _check_purity(self, s: SimpleNamespace) -> bool:
+        """Returns whether the formulas refill an array of the caller's."""
+        memory, formula = Memory(vars(s)), functools.partial(advance, self.formulas._replace(setup=None), self.p)
+        trace_purely("the method", formula, memory, state=s)
+        return memory.habits.refills
 
     def _ask_first_step(self, s: SimpleNamespace) -> dict[str, Value]:
         """An energy needs it before the run. Returns the fields that `step` has set: in NumPy it is not asked again."""

@@ -41,6 +41,8 @@ def trace(formula: Callable[..., Any], *memories: Memory, outside: Sequence[Arra
         raise graph.error
     if any(widened):
         return trace(formula, *memories, outside=outside)
+    if not any(memory.habits.refills for memory in memories):
+        graph.drop_copies()
     for (memory, name), complaint in graph.settled.items():
         memory.settled.setdefault(name, complaint)
     for memory, name in graph.writes:

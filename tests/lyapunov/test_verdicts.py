@@ -370,6 +370,19 @@ def test_hidden_state_in_setup_in_a_field_or_between_two_functions(no_runs):
             pf.prove(method, STRONG)
 
 
+def test_a_closure_over_the_state_may_read_only_what_never_changes(no_runs):
+    def setup(p, s):
+        s.c = 0.5
+        s.fixed, s.growing = (lambda: s.c), (lambda: 1 + s.k / 50)
+
+    assert pf.prove(descent(setup=setup, step=lambda p, s: s.fixed()), STRONG)
+    assert pf.solve(BOWL, descent(setup=setup, step=lambda p, s: s.fixed(), compiled=True)).status == "solved"
+    growing = descent(setup=setup, step=lambda p, s: s.growing(), compiled=True)
+    for attempt in (lambda: pf.prove(growing, STRONG), lambda: pf.solve(BOWL, growing)):
+        with pytest.raises(pf.ProblemError, match="state that changes"):
+            attempt()
+
+
 def test_logs_counts_and_caches_are_proved_and_compiled():
     log, times, stats, cache, calls = [], [], SimpleNamespace(calls=0, total=0), {}, 0
 

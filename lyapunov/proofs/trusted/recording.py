@@ -81,15 +81,18 @@ class Recording:
                 memory = Memory(put_together(fields) | dict(scalars))
                 memory.habits = self._habits  # what one step leaves shared, a later one must not change
                 runs.append((functools.partial(_step, self.subject, setup.p, sizes), memory))
-            first = self._traced(runs)[0]
+            first = self._traced(runs, self._setups[0].state)[0]
             writes = {name: node for (_, name), node in first.graph.writes.items()}
             self._steps[key] = Step(dict(zip(first.names, first.graph.results, strict=True)), writes, first.settled)
         return self._steps[key]
 
-    def _traced(self, runs: Sequence[tuple[Any, ...]]) -> list[SimpleNamespace]:
+    def _traced(self, runs: Sequence[tuple[Any, ...]], state: object = None) -> list[SimpleNamespace]:
         """What the formula has noted in each run."""
         try:
-            graphs: list[Graph] = [trace_purely(self.subject.label, *runs[0], thorough=True), trace(*runs[1])]
+            graphs: list[Graph] = [
+                trace_purely(self.subject.label, *runs[0], state=state, thorough=True),
+                trace(*runs[1]),
+            ]
         except Untraceable as error:
             raise Unprovable(
                 f"a step must be linear, which an adaptive step or a line search is not, and must depend on nothing "
@@ -112,6 +115,7 @@ def _setup(subject: Subject, problems: ProblemClass, sizes: Mapping[str, int], t
     s = SimpleNamespace(**{name: symbol("start", name, size) for name, size in sizes.items()}, k=0, t=0.0)
     notes.p = subject.view(some_problem(problems, sizes, subject.flow, told))
     subject.setup(notes.p, s)
+    notes.state = s
     fields = taken_apart(vars(s))
     values = {name: v for name, v in fields.items() if isinstance(v, Traced) or is_number(v) or is_vector(v)}
     arrays = {name: id(v) for name, v in values.items() if isinstance(v, np.ndarray) or np.ndim(v)}

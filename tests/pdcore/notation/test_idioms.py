@@ -170,6 +170,36 @@ def test_a_flow_with_a_refilled_mask():
     np.testing.assert_allclose(path.x[-1], np.exp([-2.0, -3.0, -4.0]), rtol=1e-7)
 
 
+def test_a_callback_may_change_an_array_that_the_step_reads():
+    def iterate(compiled):
+        w = np.ones(3)
+
+        def update(p, s, h):
+            s.x = s.x - h * (w * p.f.gradient(s.x))
+
+        scheme = pf.CustomMethod(update=update, step=0.3, compiled=compiled)
+        return run(scheme, callback=lambda *_: np.multiply(w, 0.5, out=w) is None).x
+
+    np.testing.assert_allclose(iterate(True), iterate(False), rtol=1e-13)
+
+
+def test_the_step_and_the_energy_may_share_a_scratch_array():
+    def iterate(compiled):
+        w = np.zeros(3)
+
+        def update(p, s, h):
+            w[:] = 1.0
+            s.x = s.x - h * (w * p.f.gradient(s.x))
+
+        def energy(p, s, z, h):
+            w[:] = 2.0
+            return (w * s.x) @ s.x
+
+        return run(pf.CustomMethod(update=update, step=0.3, energy=energy, compiled=compiled), certify=True).x
+
+    np.testing.assert_allclose(iterate(True), iterate(False), rtol=1e-13)
+
+
 def test_step_is_asked_once_for_each_iteration():
     steps = iter([0.1, 0.2, 0.3, 0.4])
     scheduled = dataclasses.replace(method("pass"), step=lambda p, s: next(steps))
