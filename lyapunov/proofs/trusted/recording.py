@@ -94,10 +94,8 @@ class Recording:
                 trace(*runs[1]),
             ]
         except Untraceable as error:
-            raise Unprovable(
-                f"a step must be linear, which an adaptive step or a line search is not, and must depend on nothing "
-                f"but the state and the oracles; see {error.cause}"
-            ) from None
+            advice = "for an adaptive step or a line search, which is not linear, falsify can still test it on runs"
+            raise Unprovable(error.cause, advice) from None
         if outline(graphs[0]) != outline(graphs[1]):
             raise Unprovable("it depends on the size of the problem")
         return [graph.symbolic for graph in graphs]

@@ -1,0 +1,104 @@
+"""Textbook schemes, written as their papers have them, get a verdict."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+import pdflow as pf
+from lyapunov.proofs import search
+from tests.lyapunov.descent import ANY, SMOOTH, STRONG, descent, distance
+
+
+def keep_z(p, s):
+    s.z = s.x
+
+
+def douglas_rachford(p, s, h):
+    s.x = p.f.smooth.prox(s.z, h)
+    s.z = s.z + p.f.nonsmooth.prox(2 * s.x - s.z, h) - s.x
+
+
+def davis_yin(p, s, h):
+    s.x = p.f.nonsmooth.prox(s.z, h)
+    s.y = p.g.prox(2 * s.x - s.z - h * p.f.smooth.gradient(s.x), h)
+    s.z = s.z + s.y - s.x
+
+
+def test_the_fixed_point_of_douglas_rachford_is_solved_for():
+    def energy(p, s, z, h):
+        d = s.z - z.x - h * p.f.smooth.gradient(z.x)
+        return d @ d
+
+    problems = pf.ProblemClass(pf.Convex(1.0, 2.0) + ANY)
+    method = pf.CustomMethod(update=douglas_rachford, setup=keep_z)
+    assert pf.find_energy(method, problems).rate == pytest.approx(4 / 9, abs=2e-6)
+    assert "‖z − z*‖²" in pf.prove(dataclasses.replace(method, energy=energy, rate=0.445), problems).claim
+    assert pf.prove(dataclasses.replace(method, energy=energy, rate=0.44), problems).status == "refuted"
+
+
+def test_the_fixed_point_of_davis_yin_is_solved_for():
+    def energy(p, s, z, h):
+        d = s.z - z.x + h * (p.f.smooth.gradient(z.x) + z.multiplier)
+        return d @ d
+
+    problems = pf.ProblemClass(SMOOTH + ANY, ANY, "I", "-I")
+    method = pf.CustomMethod(update=davis_yin, setup=keep_z, energy=energy)
+    assert pf.longest_step(problems, method) == 2.0
+    assert pf.find_energy(method, problems).rate == 1
+
+
+def test_parameters_that_setup_does_not_name():
+    def setup(p, s):
+        s.old = s.x.copy()
+
+    def update(p, s, h, momentum):
+        s.x, s.old = s.x - h * p.f.gradient(s.x) + momentum * (s.x - s.old), s.x
+
+    proof = pf.prove(descent(update=update, setup=setup, parameters={"momentum": 0.01}, step=0.1), STRONG)
+    assert (proof.status, proof.reachable) == ("refuted", False)
+
+
+@pytest.mark.parametrize(("rule", "status"), [("implicit", "proved"), ("explicit", "refuted")])
+def test_a_scheme_of_a_flow_that_reads_b(rule, status):
+    flow = pf.Flow(
+        lambda p, s: {"x": -p.f.gradient(s.x) - p.A.T @ s.multiplier, "multiplier": p.A @ s.x - p.b},
+        energy=lambda p, s, z: distance(p, s, z) + (s.multiplier - z.multiplier) @ (s.multiplier - z.multiplier),
+    )
+    assert pf.prove(pf.discretize(flow, rule, step=0.5), pf.ProblemClass(SMOOTH, A=1.0)).status == status
+
+
+def test_a_saddle_vector_in_the_state():
+    """The anchored extragradient method of Yoon and Ryu, and its energy."""
+
+    def setup(p, s):
+        s.anchor = p.saddle.get(s)
+
+    def update(p, s, h):
+        T, z = p.saddle, p.saddle.get(s)
+        pulled = z + (s.anchor - z) / (s.k + 2)
+        T.set(s, pulled - h * T(pulled - h * T(z)))
+
+    def energy(p, s, z, h):
+        d, e = p.saddle.get(s) - p.saddle.get(z), s.anchor - p.saddle.get(z)
+        return d @ d + e @ e / (s.k + 1) * 2
+
+    method = pf.CustomMethod(update=update, setup=setup, step=0.1, energy=energy, rate=1.5)
+    problems = pf.ProblemClass(SMOOTH, A=1.0)
+    assert pf.prove(method, problems, steps=2)
+    assert pf.prove(dataclasses.replace(method, rate=0.9), problems, at={"k": 20}).status == "refuted"
+    problem = pf.Problem(pf.functions.SquaredL2([1.0, 0.5]), A=[[0.6, 0.8]], b=[1.0])
+    runs = [pf.solve(problem, dataclasses.replace(method, compiled=c), max_iter=9, certify=True) for c in (True, False)]
+    np.testing.assert_allclose(runs[0].x, runs[1].x, rtol=1e-13)
+    assert all(run.certificate.ok for run in runs)
+
+
+def test_a_sum_of_three_classes_is_a_clear_error():
+    with pytest.raises(pf.ProblemError, match="third term"):
+        SMOOTH + ANY + ANY
+
+
+def test_a_certificate_of_infeasibility_is_not_taken_for_an_answer():
+    matrices = [np.ones((1, 1, 1)), -np.ones((1, 1, 1))]
+    assert search.solve(matrices, [True, True], np.ones(1)).margin == pytest.approx(-1)
+    assert np.isnan(search.solve(matrices, [True, False], np.ones(1)).margin)
