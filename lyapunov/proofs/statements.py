@@ -10,6 +10,8 @@ def statement(prover: Prover, theorem: Theorem) -> str:
     differentiable = " (where they are differentiable)" * any(prover.flow and not p.L for p in model.parts.values())
     splits = " or in ".join(prover.recording.told.splits)
     whole = f", with no smooth part in {splits}" if splits else ""
+    if prover.problems.B and prover.recording.has_used("saddle"):  # it has no y if the problem is composite
+        whole += f", {'stated' if prover.problems.B == '-I' else 'not stated'} by Problem.composite or Problem.saddle"
     head = f"for {prover.recording.subject.label} on every problem {prover.problems}{differentiable}{whole}"
     start = "any start" if theorem.warm else "any state"
     sentences = [

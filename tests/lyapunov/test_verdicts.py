@@ -260,6 +260,19 @@ def test_a_claim_says_what_it_used():
     )
 
 
+def test_a_claim_about_the_saddle_operator_says_how_the_problem_is_stated():
+    def extragradient(p, s, h):
+        T, z = p.saddle, p.saddle.get(s)
+        T.set(s, z - h * T(z - h * T(z)))
+
+    def energy(p, s, z, h):
+        return (p.saddle.get(s) - p.saddle.get(z)) @ (p.saddle.get(s) - p.saddle.get(z))
+
+    method = pf.CustomMethod(update=extragradient, energy=energy, step=0.4)
+    assert "not stated by Problem.composite" in pf.prove(method, pf.ProblemClass(SMOOTH, SMOOTH, 1.0, 1.0)).claim
+    assert pf.prove(method, pf.ProblemClass(SMOOTH, SMOOTH, 1.0, "-I")).status == "refuted"
+
+
 def test_a_slip_that_moves_nothing_is_no_theorem():
     def update(p, s, h):
         s.X = s.x - h * p.f.gradient(s.x)

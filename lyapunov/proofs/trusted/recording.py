@@ -72,6 +72,10 @@ class Recording:
         self._habits = Habits({name: v.kind for name, v in fields.items()}, self._setups[0].shared)
         self._steps: dict[Any, Step] = {}
 
+    def has_used(self, view: str) -> bool:
+        """Whether the code has asked `p` for a view that is made on demand, such as "saddle"."""
+        return view in vars(self._setups[0].p)
+
     def step(self, scalars: Mapping[str, float]) -> Step:
         key = tuple(scalars.items())
         if key not in self._steps:
