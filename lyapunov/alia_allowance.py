@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from lyapunov.shifts import shift_of
 from pdcore.arrays import EPSILON, Vector
 from pdcore.notation import FunctionOracle, Oracles, State, Value, norm
 from pdcore.notation.sizes import ROUNDOFF, uncertain
@@ -17,7 +16,7 @@ _UNDERFLOW = 1e-280  # squares below this have lost their digits
 def mark(p: Oracles, s: State, z: Point) -> None:
     """The sizes of the terms in a prox, and in a smooth part, by its curvature at the comparison point."""
     for f, x in ((p.f.nonsmooth, s.x), (p.g.nonsmooth, s.y)):
-        uncertain(x, norm(x) + shift_of(f))
+        uncertain(x, norm(x) + f.offset)
     for f, x, x_hat in ((p.f.smooth, s.x, z.x), (p.g.smooth, s.y, z.y)):
         if not f.is_zero:
             length = norm(x) + norm(x_hat)

@@ -7,13 +7,17 @@ from pdcore.notation.sizes import roundoff, uncertain
 
 
 def mark(p: Any, s: State, alpha: Value, theta: Value) -> None:
-    """v is a difference of two x divided by α, and λ gets α/θ times a difference of products. Both carry more error."""
+    """v is a difference of two x divided by α, and λ gets α/θ times a difference of products. Both carry more error.
+
+    So does x⁺ = (x + αv⁺)/(1 + α): a long prox step cancels terms that are far larger than its answer.
+    """
     reach = norm(p.b)
     for X in s.blocks:
         x, v, gamma = X.fields(s)
         size = norm(v) + X.f.offset + (0 if X.linearized else (norm(x) + X.f.offset) / alpha)
         size = size + alpha / ((1 + alpha) * gamma) * X.A.operator.gain * norm(s.multiplier)  # the prox's argument
         uncertain(v, size)
+        uncertain(x, norm(x) + alpha / (1 + alpha) * size)
         reach = reach + X.A.operator.gain * size
     uncertain(s.multiplier, norm(s.multiplier) + alpha / theta * reach)
 

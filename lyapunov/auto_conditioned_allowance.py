@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from lyapunov.shifts import shift_of
 from pdcore.arrays import EPSILON
 from pdcore.notation import FunctionOracle, State, Value, norm
 from pdcore.notation.sizes import ROUNDOFF, uncertain
@@ -21,7 +20,7 @@ def inexact(p: Any, s: State, c: State, z: Point) -> Value:
     """For step t. An error in a subgradient, from an inner iteration or from round-off, adds η times its norm times a
     distance. So does the error in y, and a move of y that is too small to count in L_A.
     """
-    uncertain(s.x, norm(s.x) + shift_of(p.f.nonsmooth))
+    uncertain(s.x, norm(s.x) + p.f.nonsmooth.offset)
     dual_move, y_error = norm(s.multiplier - c.multiplier), ROUNDOFF * _terms_of_y(p, s)
     slope = norm(p.linearized.gradient(z.x)) + (p.linearized.lipschitz or 0.0) * (norm(s.x_tilde) + norm(z.x))
     prox_error = _inner(p.exact) + ROUNDOFF * (p.gain * norm(c.multiplier) + slope)
@@ -38,7 +37,7 @@ def _inner(f: FunctionOracle, isometry: Any = True) -> Value:
 
 
 def _terms_of_y(p: Any, s: State) -> Value:
-    w = norm(s.y) + shift_of(p.g)
+    w = norm(s.y) + p.g.offset
     reach = norm(p.b) + p.gain * norm(s.x) + p.B.operator.gain * w + s.mu_d * norm(s.centre)
     return norm(s.multiplier) + reach / (s.tau + s.mu_d)
 

@@ -8,17 +8,19 @@ from pdcore.notation.sizes import uncertain
 def mark(p: View, s: State, c: State, sigma: Value, tau_x: Value = 0, tau_y: Value = 0) -> None:
     """The new iterate is a sum of terms that may be far larger than itself, and carries their round-off.
 
-    σ is the multiplier's step. A block with no step of its own comes from a subproblem with the penalty σ.
+    σ is the multiplier's step. A block with no step of its own comes from a subproblem with the penalty σ. The prox and
+    the gradient of f(x − z) round at the size of z, however small x is.
     """
-    images = p.A.operator.gain * (norm(s.x) + norm(c.x)) + p.B.operator.gain * norm(s.y) + norm(p.b)
-    size = norm(s.multiplier) + norm(c.multiplier) + sigma * images
+    images = p.A.operator.gain * (norm(s.x) + norm(c.x) + p.f.offset) + p.B.operator.gain * (norm(s.y) + p.g.offset)
+    size = norm(s.multiplier) + norm(c.multiplier) + sigma * (images + norm(p.b))
     uncertain(s.multiplier, size)
     for f, A, x, old, tau in (p.f, p.A, s.x, c.x, tau_x), (p.g, p.B, s.y, c.y, tau_y):
         gain = A.operator.gain
         if isinstance(tau, int):
-            uncertain(x, norm(x) + (size / (sigma * gain) if gain else 0))
+            uncertain(x, norm(x) + f.offset + (size / (sigma * gain) if gain else 0))
         else:
-            uncertain(x, norm(x) + norm(old) + tau * (gain * size + (f.smooth.lipschitz or 0) * norm(old)))
+            reach = norm(old) + f.offset
+            uncertain(x, norm(x) + reach + tau * (gain * size + (f.smooth.lipschitz or 0) * reach))
 
 
 def subproblem(f: FunctionOracle, A: OperatorOracle, x: Value, lam: Value, rho: Value) -> Value:
