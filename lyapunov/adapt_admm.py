@@ -12,6 +12,9 @@ Each sweep is replayed from its two ends, one block at a time, with the user's o
 (24) is (62) at the constant steps (22). (60) alone would seldom expose too small an m_t, since the penalty term can
 make up for it; hence (A2). The distance to a subdifferential is that of a short prox step, which never exceeds the
 true one. What happens between the sweeps, to q and c, is checked in adapt_admm_outer.py.
+
+(66) assumes that ADAP-FISTA runs to its end, which takes some √(λ_t c)‖A_t‖ trials. Where it reaches its limit instead,
+the scheme halves λ_t and says so, and the lower bound is halved too. The other inequalities hold for any λ_t.
 """
 
 import math
@@ -68,6 +71,7 @@ class _Steps(NamedTuple):
     now: Vector
     before: Vector
     least: Vector
+    exhausted: Vector  # one count
     m: Vector
     sigma: float
 
@@ -121,8 +125,8 @@ def energy(problem: BlockProblem, state: Mapping[str, Any], find: Finder) -> Che
     safe = 0.0 if lipschitz is None and state["adaptive"] else math.inf
     least = np.minimum(lam, 1 / (4 * lipschitz) if lipschitz and state["adaptive"] else safe)
     m = np.empty(0) if state["weak_convexity"] is None else state["weak_convexity"]
-    steps, loop = _Steps(lam, lam.copy(), least, m, state["sigma"]), outer.follow(problem, state, own.q, r)
-    evaluate = _evaluate.bind(P, own)
+    steps = _Steps(lam, lam.copy(), least, state["exhausted"], m, state["sigma"])
+    loop, evaluate = outer.follow(problem, state, own.q, r), _evaluate.bind(P, own)
     return Checker(
         "each block lowered the augmented Lagrangian by enough, the residuals were as the method stated, and the "
         "multiplier and the penalty followed their rules",
@@ -256,7 +260,7 @@ def _check(out: Vector, /, evaluate: Routine, P: _Problem, own: _Replay, steps: 
     shortest, longest = math.inf, 0.0
     for t in range(lam.size):
         shortest, longest = min(shortest, lam[t]), max(longest, lam[t])
-        _worst(out, _STEPS, steps.least[t], lam[t], 0.0)
+        _worst(out, _STEPS, steps.least[t] * 0.5 ** steps.exhausted[0], lam[t], 0.0)
         _worst(out, _STEPS, lam[t], steps.before[t], 0.0)
     copy(lam, steps.before)
     _set_slope(P, own, own.q, c)

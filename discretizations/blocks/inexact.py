@@ -18,7 +18,7 @@ from pdcore.operators.convert import as_operator
 from pdcore.operators.matrices import Dense
 from pdcore.problem import Term
 from pdcore.stationarity import pivot
-from pdcore.subproblems.adap_fista import NOISE, BlockSample, FistaInput, adap_fista, new_sample, trapezoid_error
+from pdcore.subproblems.adap_fista import LIMIT, NOISE, BlockSample, FistaInput, adap_fista, new_sample, trapezoid_error
 from pdcore.vectors import add_scaled, combine, copy, dot, fill, norm
 
 _EXPLICIT_UP_TO = 1000  # variables
@@ -85,7 +85,7 @@ def _move(B: _InexactBlock, P: ByColumns, s: SweepState) -> float:
             if not math.isfinite(decrease):
                 return math.nan
             break
-        lam /= 2
+        lam, s.now.exhausted = lam / 2, s.now.exhausted + (trials == -LIMIT)
 
     s.lam[B.number] = lam
     copy(new.u, z)

@@ -170,7 +170,7 @@ class AdaptADMM(Method):
             scheme.step.bind(state, s),
             point,
             scalars=now,
-            state=seen | told | loop.views() | now.views(),
+            state=seen | told | loop.views() | now.views() | s.now.views(),
             publish=None if q is point.multiplier else scheme.estimate.bind(point.multiplier, q, r, loop, now),
             promising=scheme.promising.bind(loop, timed),
             suspects=self._suspects(),

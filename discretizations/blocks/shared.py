@@ -11,6 +11,7 @@ HALVINGS = 200  # of one λ_t in one sweep. More mean that the subproblem has no
 class SweepNumbers(Scalars):
     c: float
     inner_iterations: int
+    exhausted: float  # how often a λ_t was halved because the inner solver ran out of trials
 
 
 class SweepState(NamedTuple):

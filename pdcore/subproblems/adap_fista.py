@@ -23,7 +23,7 @@ from pdcore.vectors import add_scaled, combine, copy, distance, dot, norm
 
 BETA, MU, CHI = 1.2, 0.5, 0.001  # as in section 7
 NOISE = 32 * EPSILON  # times the size of the terms: what a test forgives as round-off
-_LIMIT = 100_000  # trials. Running out of them counts as a failure
+LIMIT = 100_000  # trials. Running out of them counts as a failure
 _CLOSE = 1e-6  # relative distance within which the trapezoid rule beats a difference of values
 
 
@@ -79,7 +79,7 @@ def adap_fista(
     lam, M, A, tau, n = given.lam, given.M0, 0.0, 1.0, z.size
     copy(z, y)
     copy(z, x)
-    for trial in range(1, _LIMIT):
+    for trial in range(1, LIMIT):
         a = (tau + math.sqrt(tau**2 + 4 * tau * A * (M - MU))) / (2 * (M - MU))
         combine(A / (A + a), y, a / (A + a), x, tilde.u)
         call(at_tilde)
@@ -119,4 +119,4 @@ def adap_fista(
             return -trial
         if u_squared <= sigma * moved:  # (89)
             return trial
-    return -_LIMIT
+    return -LIMIT
