@@ -88,4 +88,6 @@ def energy(problem: Problem, state: Mapping[str, Any], find: Finder) -> Checker:
     points = {"z": p.variables(near), "saddle": p.variables(reference.point) if reference.is_saddle else None}
     claim = "the energy W met its decay inequality and η its bounds at every step, and the averages are the paper's"
     claim += " and met the proven error bounds" if reference.is_saddle else " (reference not a saddle point)"
-    return checker(claim, state, functools.partial(start, **points), functools.partial(step, **points, state=state))
+    made = checker(claim, state, functools.partial(start, **points), functools.partial(step, **points, state=state))
+    made.has_grown = allowance.growth_test(read, points["z"])
+    return made

@@ -1,15 +1,17 @@
 """What the auto-conditioned energy is allowed beyond the round-off of its own terms."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from pdcore.arrays import EPSILON
+from pdcore.arrays import EPSILON, Vector
 from pdcore.notation import FunctionOracle, State, Value, norm
 from pdcore.notation.sizes import ROUNDOFF, uncertain
 from pdcore.problem import Point
 
 _RESOLVED = 1e-11  # a change in y beyond this share of its terms is not round-off
+_GROWN = 10.0  # times the size of the start and of the comparison point
 
 
 def start(p: Any, s: State, c: State) -> None:
@@ -20,16 +22,25 @@ def inexact(p: Any, s: State, c: State, z: Point) -> Value:
     """For step t. An error in a subgradient, from an inner iteration or from round-off, adds η times its norm times a
     distance. So does the error in y, and a move of y that is too small to count in L_A.
     """
-    uncertain(s.x, norm(s.x) + p.f.nonsmooth.offset)
     dual_move, y_error = norm(s.multiplier - c.multiplier), ROUNDOFF * _terms_of_y(p, s)
     slope = norm(p.linearized.gradient(z.x)) + (p.linearized.lipschitz or 0.0) * (norm(s.x_tilde) + norm(z.x))
-    prox_error = _inner(p.exact) + ROUNDOFF * (p.gain * norm(c.multiplier) + slope)
+    force = p.gain * norm(c.multiplier) + slope
+    # The prox of a piecewise function is exact for a nearby argument. Another may round at the size of its argument.
+    cancelled = s.eta * force if p.exact.function.piecewise is None else 0
+    uncertain(s.x, norm(s.x) + p.f.nonsmooth.offset + cancelled)
+    prox_error = _inner(p.exact) + ROUNDOFF * force
     in_x = norm(s.x_bar - z.x) + norm(s.x - c.x_bar) + norm(s.x - c.x)
     allowance = s.eta * (c.gap_error + (prox_error + c.prox_error + c.unseen) * in_x)
     in_r = (s.tau + s.mu_d) * (norm(s.multiplier - z.multiplier) + dual_move + y_error)
     c.gap_error = _inner(p.g, p.B.isometry) * norm(s.y - z.y) + y_error * (in_r + norm(p.B @ (s.y - z.y)))
     c.prox_error, c.unseen = prox_error, p.gain * np.minimum(dual_move, 2 * y_error)
     return allowance
+
+
+def growth_test(read: Callable[[str], Vector], z: Point) -> Callable[[], bool]:
+    """Whether the iterates have grown. W cannot tell: at rest it is their squared round-off times the growing ητ."""
+    limits = {name: _GROWN * max(norm(read(name)), norm(part)) for name, part in z._asdict().items()}
+    return lambda: not all(norm(read(name)) <= limit for name, limit in limits.items())
 
 
 def _inner(f: FunctionOracle, isometry: Any = True) -> Value:

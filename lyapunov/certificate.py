@@ -41,6 +41,7 @@ class Checker:
     causes: Sequence[str] = ()  # what else could break these inequalities
     measuring: Sequence[int] = (0,)  # the inequalities whose sides vanish only at a solution
     proven: bool = True  # whether the bound is a theorem's, and not a user's claim
+    has_grown: Callable[[], bool] = lambda: True  # whether the iterates may have, if the energy's weights grow too
 
 
 Finder = Callable[[Any], Reference]  # gives the user's comparison point, or else solves the problem passed to it
@@ -176,7 +177,7 @@ class Auditor:
         if checker.final is not None:
             _audit.bind(checker.final, 0, self._ledger)()
         self._tape.rows[next_row(self._tape, tally.steps)] = *self._row[:2], tally.slack, tally.blind
-        if far and tally.excused_step and not tally.violations:
+        if far and tally.excused_step and not tally.violations and checker.has_grown():
             tally.violations, tally.first_step, tally.first_index = 1, tally.excused_step, tally.excused_index
             tally.left, tally.right, tally.allowance = tally.excused_left, tally.excused_right, tally.excused_allowance
             suspects = ["the iterates have grown until their round-off exceeds the first energy", *suspects]
