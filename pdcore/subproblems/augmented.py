@@ -8,6 +8,9 @@ error as a subgradient, that is of some e ∈ ∂h(z) + Bᵀ(q + ρBz).
     h quadratic, large    conjugate gradients
     otherwise             accelerated proximal gradient steps, down to round-off or to a limit on their number;
                           for a coordinatewise h, in units that give the columns of B one length
+
+A step moves z by at most |∂h|/(ρ‖B‖²) along the null space of B, so a guess that lies far out there is not brought back
+within the limit. If the work allows, the iteration is then repeated with a ρ that starts small and rises to its value.
 """
 
 import math
@@ -31,6 +34,7 @@ _DECOMPOSE_UP_TO = 1000  # variables
 # One call takes about this many multiplications, so that Ctrl-C is heard, but no fewer or more inner steps than these.
 # The next call goes on from where it stopped.
 _WORK, _FEWEST, _MOST = 8e8, 50, 5000
+_STAGES = 16  # the most tenfold rises of ρ. Each takes a tenth of the limit
 _UNEVEN = 10.0  # the ratio of two columns' lengths from which they are evened out
 _FAR = 2.0**100  # so far out that a quadratic's linear term costs its gradient no digits
 
@@ -70,15 +74,23 @@ def bind_augmented(term: Term) -> Routine | None:
         if lengths.max() > _UNEVEN * lengths.min(where=lengths > 0, initial=math.inf):
             return _bind_rescaled(h.piecewise, B, np.where(lengths > 0, lengths, lengths.max()), normal, limit)
     prox = rest.bind("prox", term.shape) if rest else None
-    return _iterate.bind(normal, prox, smooth.lipschitz if smooth else 0.0, B.norm**2, limit, *np.empty((2, n)))
+    return _bind_iteration(normal, prox, (smooth and smooth.lipschitz) or 0.0, B, limit)
+
+
+def _bind_iteration(normal: _Normal, prox: Routine | None, lipschitz: float, B: Operator, limit: int) -> Routine:
+    ahead, new, other = np.empty((3, B.shape[1]))
+    whole, stage = (_iterate.bind(normal, prox, lipschitz, B.norm**2, n, ahead, new) for n in (limit, limit // 10))
+    if limit < _MOST or not B.norm:
+        return whole
+    return _continued.bind(whole, stage, normal.Btq, lipschitz, B.norm**2, other, np.empty(B.shape[0]))
 
 
 def _bind_rescaled(h: Piecewise, B: Operator, d: Vector, normal: _Normal, limit: int) -> Routine:
     """The inner iteration on u = dz, entry by entry."""
     even, u = B @ Diagonal(1 / d), np.empty(d.size)
     h = form(h.centre * d, h.curvature / d**2, h.left / d, h.right / d, h.lower * d, h.upper * d, h.offset)
-    normal, work = normal._replace(B=even.bind()), np.empty((2, d.size))
-    return _rescaled.bind(_iterate.bind(normal, h.bind("prox", d.size), 0.0, even.norm**2, limit, *work), d, d.max(), u)
+    solver = _bind_iteration(normal._replace(B=even.bind()), h.bind("prox", d.size), 0.0, even, limit)
+    return _rescaled.bind(solver, d, d.max(), u)
 
 
 @routine
@@ -224,3 +236,32 @@ def _iterate(
         if not change > 4 * noise or (idle > 20 and change < 1000 * noise):
             break
     return error
+
+
+@routine
+def _continued(
+    x: Vector,
+    out: Vector,
+    t: float,
+    /,
+    whole: Routine,
+    stage: Routine,
+    Btq: Vector,
+    lipschitz: float,
+    norm_squared: float,
+    z: Vector,
+    q: Vector,
+) -> float:
+    """Short of round-off, go on from a ρ so small that one step is as long as z. Keep the better of the answers."""
+    error = call(whole, x, out, t)
+    force = (lipschitz + t * norm_squared) * norm(out)
+    if not (error > 1000 * EPSILON * (force + norm(Btq)) and force > 10 * error):
+        return error
+    copy(out, z)
+    for j in range(int(min(math.log10(force / error), _STAGES)), 0, -1):
+        scale(0.1**j, x, q)
+        call(stage, q, z, 0.1**j * t)
+    other = call(whole, x, z, t)
+    if other < error:
+        copy(z, out)
+    return min(error, other)
