@@ -7,8 +7,8 @@ The last term vanishes at a saddle point, which gives the paper's (37). With it 
 (x̂, λ̂) of the domains, so an inexact reference raises no false alarm. θ and γ are not the scheme's: they are advanced
 here by (24). A restart starts the sums and the bounds anew, from a θ₀ that need not be 1.
 
-For the coupling "gauss-seidel", with α = cθ, the same holds once c²θ‖B(w − ŷ)‖²/2 is added to E. That is derived in
-docs/apd.md, and is not in the paper.
+For the coupling "gauss-seidel", with α = cθ, the same holds once c²θ‖B(w − ŷ)‖²/2 is added to E, also if c falls on
+the way. That is derived in docs/apd.md, and is not in the paper.
 """
 
 from collections.abc import Mapping

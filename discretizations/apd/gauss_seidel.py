@@ -2,6 +2,7 @@
 
 x takes the λ̄ of (39), and y the new multiplier, so both have an augmented subproblem, as in ADMM. With α = cθ, for any
 c > 0 and with no operator norm, θ = 1/(1 + ck). The energy is in lyapunov/apd.py. It is known for exact blocks only.
+It also allows a c that falls from one step to the next, but not one that rises.
 """
 
 from discretizations.apd.weights import decay

@@ -165,6 +165,8 @@ class APD(Scheme):
         def update(p: Oracles, s: State, alpha: Value) -> None:
             (plain.update if len(s.blocks) == 2 else _MANY[self.coupling])(p, s, alpha)
             s.inner_error = sum(X.f.inner_error() for X in s.blocks) if self._has_inner_solves(s.blocks) else 0
+            if self.coupling == "gauss-seidel":  # its energy lets c fall but not rise, so a retry's cut stays
+                s.c = s._share * s.c
 
         return Formulas(update, step, begin, view=lambda problem: p)
 
