@@ -32,6 +32,8 @@ def hold(p: Oracles, s: State, theta_min: float) -> Value:
 def anchor(s: State) -> None:
     """Remember the point and the weights of a start."""
     s._multiplier = s.multiplier.copy()
+    if s.coupling == "gauss-seidel":
+        s._c = s.c
     for X in s.blocks:
         x, _, gamma = X.fields(s)
         setattr(s, f"_{X.names[0]}", x.copy())
@@ -47,6 +49,8 @@ def from_rest(p: Oracles, s: State) -> None:
         setattr(s, gamma, weight**2)
         setattr(s, v, getattr(s, x).copy())
     s.theta = 1.0
+    if s.coupling == "gauss-seidel":  # retries may have cut it
+        s.c = s._c
     anchor(s)
 
 
