@@ -6,6 +6,9 @@ R is the gradient of a strongly convex function, so a search for the zero of ⟨
 iteration converge from anywhere. The Newton matrix is I + Σ σ s A J Aᵀ, with J a generalized Jacobian of the prox. For
 a quadratic h, one iteration is the linear solve. The iteration runs down to round-off.
 
+A long step s makes c − s Aᵀλ far larger than its prox, which then loses its digits, and R with it. If fewer than six
+are left, the solve has failed too.
+
 A small matrix is factored, and its factor is kept while it still cuts the residual fast. A large one, or a diagonal
 plus a low rank, goes to conjugate gradients with that diagonal as the preconditioner.
 """
@@ -29,7 +32,8 @@ from pdcore.subproblems.line_search import narrow, unit_bracket
 from pdcore.vectors import add_scaled, combine, copy, dot, fill, norm, scale
 
 _FACTOR_UP_TO = 1000  # constraints
-_NEWTON_LIMIT, _SEARCH_LIMIT, _GRAM_ROWS = 300, 60, 128
+_NEWTON_LIMIT, _IDLE_LIMIT, _SEARCH_LIMIT, _GRAM_ROWS = 300, 10, 60, 128
+_ACCURACY = 1e-6
 
 
 class Coupled(NamedTuple):
@@ -63,6 +67,7 @@ class _Sides(NamedTuple):
 
     move: Routines
     residual: Routines
+    loss: Routines
     aim: Routines
     slope: Routines
     matrix: Routines
@@ -91,8 +96,11 @@ def bind_newton(terms: Sequence[Term], blocks: Sequence[Coupled]) -> Routine:
             matrices.append(partial(_add_by_products.bind, products[-1], np.zeros(rows)))
     order = rows if rows <= min(_FACTOR_UP_TO, 8 * rank) else 0
     M = np.empty((order, order))
-    move, residual, aim, slope = (tuple(map(each.bind, sides)) for each in (_move, _add_residual, _aim, _slope))
-    operations = _Sides(move, residual, aim, slope, tuple(bind(M) for bind in matrices if order), tuple(diagonals))
+    move, residual, loss, aim, slope = (
+        tuple(map(op.bind, sides)) for op in (_move, _add_residual, _loss, _aim, _slope)
+    )
+    matrix = tuple(bind(M) for bind in matrices if order)
+    operations = _Sides(move, residual, loss, aim, slope, matrix, tuple(diagonals))
     return _newton.bind(operations, _product.bind(tuple(products)), M, *np.empty((2, rows)), krylov(rows), _Progress())
 
 
@@ -112,15 +120,22 @@ def _newton(
     guess, multiplier = x, out
     _each(sides.aim, multiplier, d, 0.0)
     _each(sides.move, d, d, 1.0)
-    previous, fresh = math.inf, False
+    previous, fresh, idle = math.inf, False, 0
     for iteration in range(_NEWTON_LIMIT):
         combine(1.0, multiplier, -1.0, guess, R)
-        noise = EPSILON * (norm(multiplier) + norm(guess)) + _each(sides.residual, R, R, 0.0)
+        terms = norm(multiplier) + norm(guess)
+        noise = EPSILON * terms + _each(sides.residual, R, R, 0.0)
         size = norm(R)
         if not size < math.inf:
             return size - size  # NaN: the step is taken, and the driver reports divergence
-        if size == 0 or (iteration > 0 and size <= 2 * noise) or (fresh and previous / 2 < size <= 1000 * noise):
+        accurate = size <= _ACCURACY * terms or _each(sides.loss, R, R, 0.0) <= _ACCURACY * terms
+        if size == 0 or (iteration > 0 and size <= 2 * noise and accurate):
             return size
+        if fresh and previous / 2 < size <= 1000 * noise:
+            return size if accurate else math.inf
+        idle = idle + 1 if abs(size - previous) <= noise else 0
+        if idle == _IDLE_LIMIT:  # far above round-off, and the steps no longer move R
+            break
         fresh = not p.factored or size > previous / 30
         previous = size
         if fresh:
@@ -192,6 +207,13 @@ def _add_residual(out: Vector, /, side: _Side) -> float:
     call(X.A.matvec, X.z, X.Az)
     add_scaled(-X.weight[0], X.Az, out)
     return X.weight[0] * side.gain * (EPSILON * (norm(X.c) + norm(X.z)) + X.step[0] * X.prox_error[0])
+
+
+@routine
+def _loss(side: _Side) -> float:
+    """How far the round-off that c leaves in σAz exceeds the accuracy asked for."""
+    X = side.X
+    return X.weight[0] * side.gain * (EPSILON * norm(X.c) - _ACCURACY * norm(X.z))
 
 
 @routine
