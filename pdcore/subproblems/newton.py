@@ -6,8 +6,8 @@ R is the gradient of a strongly convex function, so a search for the zero of ⟨
 iteration converge from anywhere. The Newton matrix is I + Σ σ s A J Aᵀ, with J a generalized Jacobian of the prox. For
 a quadratic h, one iteration is the linear solve. The iteration runs down to round-off.
 
-A long step s makes c − s Aᵀλ far larger than its prox, which then loses its digits, and R with it. If fewer than six
-are left, the solve has failed too.
+A long step s makes c − s Aᵀλ far larger than its prox, which then loses its digits, and R with it. So does a prox
+that is an unfinished inner iteration. If fewer than six digits are left, the solve has failed too.
 
 A small matrix is factored, and its factor is kept while it still cuts the residual fast. A large one, or a diagonal
 plus a low rank, goes to conjugate gradients with that diagonal as the preconditioner.
@@ -211,9 +211,9 @@ def _add_residual(out: Vector, /, side: _Side) -> float:
 
 @routine
 def _loss(side: _Side) -> float:
-    """How far the round-off that c leaves in σAz exceeds the accuracy asked for."""
+    """How far the error that c and an inner iteration leave in σAz exceeds the accuracy asked for."""
     X = side.X
-    return X.weight[0] * side.gain * (EPSILON * norm(X.c) - _ACCURACY * norm(X.z))
+    return X.weight[0] * side.gain * (EPSILON * norm(X.c) + X.step[0] * X.prox_error[0] - _ACCURACY * norm(X.z))
 
 
 @routine
