@@ -29,6 +29,7 @@ from lyapunov.certificate import ROUNDOFF, Checker, Finder, require
 from pdcore.arrays import Indices, Vector
 from pdcore.block_problem import BlockProblem
 from pdcore.compiled import Routine, Scalars, call, kernel, routine
+from pdcore.functions.base import Function
 from pdcore.functions.quadratics import Quadratic
 from pdcore.operators.base import Products
 from pdcore.stationarity import pivot
@@ -60,6 +61,7 @@ class _Problem(NamedTuple):
     starts: Indices
     gain: float
     pivot: float
+    A_squares: Vector  # ‖A_t‖², or infinity where h_t is piecewise, so that its prox is exact for a nearby argument
     curvature: float
     L_squared: float  # infinite if unknown
     zeta2: float
@@ -113,6 +115,7 @@ def energy(problem: BlockProblem, state: Mapping[str, Any], find: Finder) -> Che
         problem.starts,
         problem.A.gain,
         pivot(h),
+        np.array([math.inf if _is_piecewise(term.function.split()[1]) else term.operator.norm**2 for term in problem.blocks]),
         lipschitz or problem.typical.gradient / float(np.linalg.norm(problem.typical_point) or 1),
         _coupling_constant(problem),
         24 * (len(problem.blocks) - 1) * squares,
@@ -136,6 +139,10 @@ def energy(problem: BlockProblem, state: Mapping[str, Any], find: Finder) -> Che
         final=_final.bind(P, own, loop, state["answer"]),
         measuring=(_SWEEP, _INCLUSION, _OUTER + outer.GOES_ON),
     )
+
+
+def _is_piecewise(h: Function | None) -> bool:
+    return h is None or h.piecewise is not None
 
 
 def _coupling_constant(problem: BlockProblem) -> float:
@@ -169,6 +176,12 @@ def _force(P: _Problem, own: _Replay, multiplier: Vector, c: float) -> float:
 
 
 @kernel
+def _reach(P: _Problem, t: int, lam: float, c: float, force: float) -> float:
+    """How far from z_t the argument of the block's prox may lie. The answer rounds at that size."""
+    return lam * force / max(lam * c * P.A_squares[t], 1.0)
+
+
+@kernel
 def _set_slope(P: _Problem, own: _Replay, multiplier: Vector, c: float) -> None:
     combine(1.0, multiplier, c, own.r, own.Ad)
     call(P.A.rmatvec, own.Ad, own.slope)
@@ -176,7 +189,7 @@ def _set_slope(P: _Problem, own: _Replay, multiplier: Vector, c: float) -> None:
 
 
 @kernel
-def _distance(P: _Problem, own: _Replay, s: Vector, force: float) -> tuple[float, float]:
+def _distance(P: _Problem, own: _Replay, s: Vector, force: float, reach: float) -> tuple[float, float]:
     """dist(0, s + ∂h(z)), and the size of the terms in it. It overwrites s."""
     if not P.prox or force == 0:
         return (0.0 if P.prox else norm(s)), force
@@ -184,7 +197,7 @@ def _distance(P: _Problem, own: _Replay, s: Vector, force: float) -> tuple[float
     t = 1e-3 * (length or 1.0) / force
     combine(1.0, own.z, -t, s, s)
     call(P.prox, s, s, t)
-    return distance(own.z, s) / t, force + length / t
+    return distance(own.z, s) / t, force + (length + reach) / t
 
 
 @routine
@@ -233,7 +246,8 @@ def _replay(row: Vector, P: _Problem, own: _Replay, x: Vector, steps: _Steps, c:
             _set_slope(P, own, own.q, c)
 
             enough = d_squared / (8 * lam[t]) + c / 4 * Ad_squared
-            allowance = ROUNDOFF * (size + abs(h) + abs(at.h) + force * (norm(z_t) + P.pivot + own.moves[t]))
+            extent = norm(z_t) + P.pivot + own.moves[t] + _reach(P, t, lam[t], c, force)
+            allowance = ROUNDOFF * (size + abs(h) + abs(at.h) + force * extent)
             _worst(row, _DESCENT, enough, decrease, allowance)
             if steps.m.size:
                 _worst(row, _WEAK_CONVEXITY, -steps.m[t] / 2 * d_squared, bend, ROUNDOFF * size)
@@ -257,16 +271,17 @@ def _check(out: Vector, /, evaluate: Routine, P: _Problem, own: _Replay, steps: 
     for i in range(own.lengths.size):
         length, force = max(length, own.lengths[i]), max(force, own.forces[i])
 
-    shortest, longest = math.inf, 0.0
+    shortest, longest, reach = math.inf, 0.0, 0.0
     for t in range(lam.size):
         shortest, longest = min(shortest, lam[t]), max(longest, lam[t])
+        reach = max(reach, _reach(P, t, lam[t], c, force))
         _worst(out, _STEPS, steps.least[t] * 0.5 ** steps.exhausted[0], lam[t], 0.0)
         _worst(out, _STEPS, lam[t], steps.before[t], 0.0)
     copy(lam, steps.before)
     _set_slope(P, own, own.q, c)
     combine(1.0, own.slope, -1.0, v, own.work)
     add_scaled(-1.0, own.work, own.inner)  # now it holds r_t/λ_t
-    gap, size = _distance(P, own, own.work, max(force, _force(P, own, own.q, c)))
+    gap, size = _distance(P, own, own.work, max(force, _force(P, own, own.q, c)), reach)
     blur = ROUNDOFF * (size + length / shortest)
     factor = 1 + 50 / shortest + 48 * P.L_squared * longest + c * P.zeta2
     if factor < math.inf:
@@ -290,6 +305,6 @@ def _final(out: Vector, /, P: _Problem, own: _Replay, loop: outer.OwnLoop, multi
     seen, at = loop.seen, loop.at
     if seen.done[0]:
         _set_slope(P, own, multiplier, 0.0)
-        gap, size = _distance(P, own, own.slope, _force(P, own, multiplier, at.c))
+        gap, size = _distance(P, own, own.slope, _force(P, own, multiplier, at.c), 0.0)
         require(out, _END, gap, min(at.rho, seen.rho[0]), ROUNDOFF * size)
         require(out, _END + 1, norm(own.r), min(at.eta, seen.eta[0]), ROUNDOFF * (P.gain * norm(own.z) + norm(P.b)))
