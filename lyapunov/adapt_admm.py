@@ -115,7 +115,9 @@ def energy(problem: BlockProblem, state: Mapping[str, Any], find: Finder) -> Che
         problem.starts,
         problem.A.gain,
         pivot(h),
-        np.array([math.inf if _is_piecewise(term.function.split()[1]) else term.operator.norm**2 for term in problem.blocks]),
+        np.array(
+            [math.inf if _is_piecewise(term.function.split()[1]) else term.operator.norm**2 for term in problem.blocks]
+        ),
         lipschitz or problem.typical.gradient / float(np.linalg.norm(problem.typical_point) or 1),
         _coupling_constant(problem),
         24 * (len(problem.blocks) - 1) * squares,
@@ -169,9 +171,9 @@ def _lagrangian(own: _Replay, c: float) -> float:
 
 
 @kernel
-def _force(P: _Problem, own: _Replay, multiplier: Vector, c: float) -> float:
-    """The size of the terms in ∇L̂_c."""
-    length = norm(own.z) + P.pivot
+def _force(P: _Problem, own: _Replay, multiplier: Vector, c: float, x: Vector) -> float:
+    """The size of the terms in ∇L̂_c, on the way from z to x."""
+    length = max(norm(own.z), norm(x)) + P.pivot
     return norm(own.g) + P.curvature * length + P.gain * (norm(multiplier) + c * (P.gain * length + norm(P.b)))
 
 
@@ -218,7 +220,7 @@ def _worst(row: Vector, index: int, left: float, right: float, allowance: float)
 def _replay(row: Vector, P: _Problem, own: _Replay, x: Vector, steps: _Steps, c: float) -> tuple[float, float]:
     """Move z to x block by block, and check (60) and (A2). It returns the decrease of L_c, and its round-off."""
     lam, at, z, d = steps.now, own.at, own.z, own.d
-    force, length = _force(P, own, own.q, c), max(norm(z), norm(x)) + P.pivot
+    force, length = _force(P, own, own.q, c, x), max(norm(z), norm(x)) + P.pivot
     total = needed = noise = 0.0
     _set_slope(P, own, own.q, c)
     for t in range(lam.size):
@@ -262,7 +264,7 @@ def _replay(row: Vector, P: _Problem, own: _Replay, x: Vector, steps: _Steps, c:
 def _check(out: Vector, /, evaluate: Routine, P: _Problem, own: _Replay, steps: _Steps, loop: outer.OwnLoop) -> None:
     outer.before_sweep(loop)
     c, lam, x, v = loop.at.c, steps.now, loop.seen.x, loop.seen.v
-    out[1], length, force = _lagrangian(own, c), max(norm(own.z), norm(x)) + P.pivot, _force(P, own, own.q, c)
+    out[1], length, force = _lagrangian(own, c), max(norm(own.z), norm(x)) + P.pivot, _force(P, own, own.q, c, x)
     total, noise = _replay(out, P, own, x, steps, c)
     call(evaluate)
     out[0] = _lagrangian(own, c)
@@ -281,7 +283,7 @@ def _check(out: Vector, /, evaluate: Routine, P: _Problem, own: _Replay, steps: 
     _set_slope(P, own, own.q, c)
     combine(1.0, own.slope, -1.0, v, own.work)
     add_scaled(-1.0, own.work, own.inner)  # now it holds r_t/λ_t
-    gap, size = _distance(P, own, own.work, max(force, _force(P, own, own.q, c)), reach)
+    gap, size = _distance(P, own, own.work, max(force, _force(P, own, own.q, c, x)), reach)
     blur = ROUNDOFF * (size + length / shortest)
     factor = 1 + 50 / shortest + 48 * P.L_squared * longest + c * P.zeta2
     if factor < math.inf:
@@ -305,6 +307,6 @@ def _final(out: Vector, /, P: _Problem, own: _Replay, loop: outer.OwnLoop, multi
     seen, at = loop.seen, loop.at
     if seen.done[0]:
         _set_slope(P, own, multiplier, 0.0)
-        gap, size = _distance(P, own, own.slope, _force(P, own, multiplier, at.c), 0.0)
+        gap, size = _distance(P, own, own.slope, _force(P, own, multiplier, at.c, own.z), 0.0)
         require(out, _END, gap, min(at.rho, seen.rho[0]), ROUNDOFF * size)
         require(out, _END + 1, norm(own.r), min(at.eta, seen.eta[0]), ROUNDOFF * (P.gain * norm(own.z) + norm(P.b)))
