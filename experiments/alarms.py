@@ -56,6 +56,8 @@ def trial(name: str, seed: int) -> dict[str, Any]:
         "tol": float(rng.choice([0, 1e-6])),
         "max_iter": int(rng.choice([10, 100, 1000], p=[0.3, 0.55, 0.15])),
         "time_limit": 0.5,  # an inner solver can take very long on badly scaled data
+        "callback": lambda _: None,  # so that the time is looked at every few steps, also if they suddenly slow down
+        "callback_every": 8,
         "certify": True,
         "reference": reference,
         **drawing.start(rng, problem, sizes, reference),
@@ -96,8 +98,9 @@ def _kind(arguments: dict[str, Any], result: Any, sizes: list[float]) -> str:
     nudged = tuple(
         v + _NUDGE * (abs(v) + size) * rng.uniform(-1, 1, v.size) for v, size in zip(start, sizes, strict=True)
     )
-    plain = arguments | {"certify": False, "reference": None, "max_iter": violation.step, "time_limit": None}
-    ends = [_solve(plain | {"warm_start": given})._point for given in (tuple(start), nudged)]
+    # Still certified, since a plain run from a solution would take no step.
+    again = arguments | {"max_iter": violation.step, "time_limit": None}
+    ends = [_solve(again | {"warm_start": given})._point for given in (tuple(start), nudged)]
     for first, second, begin, size in zip(*ends, start, sizes, strict=True):
         if not np.linalg.norm(first - second) <= _MOVED * max(np.linalg.norm(first), np.linalg.norm(begin), size):
             return RUINED
