@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 
 import pdflow as pf
@@ -46,18 +47,28 @@ def test_code_that_is_planted_unchanged_passes(blocks):
     assert blocks.judge(planted.BLOCK_BUGS[0]._replace(new=planted.BLOCK_BUGS[0].old)).verdict == mutants.SAME
 
 
-def test_a_sample_of_runs_raises_no_new_false_alarm(tmp_path):
+def test_a_sample_of_runs_raises_no_false_alarm(tmp_path):
     assert main(["alarms", "--out", str(tmp_path)]) == 0
     total = last_row(tmp_path / "quick" / "alarms", "runs")
     assert total[alarms.PASSED] >= 0.9 * total["runs"] >= 50
     failures = json.loads((tmp_path / "quick" / "alarms" / "failures.json").read_text(encoding="utf-8"))
-    false = {(row["method"], row["seed"]) for row in failures if row["kind"] == alarms.FALSE}
-    assert false <= {("apd-implicit", 1), ("apd-semi-x", 1)}  # both have the cause that the next test records
+    assert [row for row in failures if row["kind"] == alarms.FALSE] == []
 
 
-@pytest.mark.xfail(reason="APD's allowance is too small after a very long prox step from a start at the solution")
 def test_a_very_long_prox_step_raises_no_alarm():
     assert [verdict.kind for verdict in alarms.verdicts(range(1, 2), ["apd-semi-x"])] != [alarms.FALSE]
+
+
+@pytest.mark.parametrize("name", ["apd-implicit", "apd-semi-x"])
+def test_a_very_long_prox_step_raises_no_alarm_whatever_the_last_digit_of_the_start(name):
+    arguments, rng = alarms.trial(name, 1), np.random.default_rng(0)
+    for _ in range(5):
+        z = tuple(v * (1 + 2e-16 * rng.standard_normal(v.size)) for v in arguments["reference"])
+        assert pf.solve(**arguments | {"reference": z, "warm_start": z}).certificate.first_violation is None
+
+
+def test_a_run_that_round_off_drives_away_from_a_solution_counts_as_ruined():
+    assert [verdict.kind for verdict in alarms.verdicts(range(338, 339), ["apd-semi-x"])] == [alarms.RUINED]
 
 
 def test_a_step_that_is_too_long_would_count_as_an_alarm(monkeypatch):
@@ -77,6 +88,16 @@ def test_a_step_that_is_too_long_would_count_as_an_alarm(monkeypatch):
         pytest.param("const-vadmm", 3041, id="a multiplier that grows"),
         pytest.param("const-vadmm", 3267, id="a multiplier that grows, on small data"),
         pytest.param("ac-admm", 1007, id="a shortened step"),
+        pytest.param("linearized-admm", 1223, id="a far centre"),
+        pytest.param("condat-vu", 262, id="a far centre, on a saddle problem"),
+        pytest.param("apd-semi-x", 3244, id="a long prox step in y"),
+        pytest.param("ac-apdhg", 305, id="a long prox step in a smoothed problem"),
+        pytest.param("const-penalty", 626, id="a long prox step in a block"),
+        pytest.param("apd-gauss-seidel", 1320, id="a step that is repeated"),
+        pytest.param("apd-gauss-seidel", 3302, id="a Newton solve with no digit left"),
+        pytest.param("fast-ama", 3123, id="a far guess in a subproblem"),
+        pytest.param("ac-admm", 3252, id="a run at rest under growing weights"),
+        pytest.param("adapt-penalty", 3080, id="an inner solver out of trials"),
     ],
 )
 def test_runs_that_once_raised_an_alarm(name, seed):

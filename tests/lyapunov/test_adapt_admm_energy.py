@@ -7,6 +7,7 @@ import pdflow as pf
 from lyapunov import adapt_admm_outer
 from lyapunov.slater import find_slater
 from pdcore.compiled.callbacks import from_python
+from pdcore.subproblems.adap_fista import LIMIT
 from tests.adapt_admm_numpy import case
 
 
@@ -26,6 +27,14 @@ def test_a_constant_step_that_is_too_long_breaks_the_descent():
     result = pf.solve(problem, pf.AdaptADMM(adaptive=False, step=100, penalty=1.5), max_iter=3, certify=True)
     assert "(60)" in result.certificate.first_violation.inequality
     assert pf.solve(problem, pf.AdaptADMM(step=100, penalty=1.5), max_iter=3, certify=True).certificate.ok
+
+
+def test_a_step_that_is_halved_for_want_of_trials_raises_no_alarm():
+    f = pf.functions.Quadratic(1e-9 * np.eye(2), [1e-3, -1e-3])
+    problem = pf.BlockProblem(f, pf.functions.L2Ball(1.0), [[1.0, 1.0]], [0.0], sizes=2)
+    result = pf.solve(problem, pf.AdaptADMM(step=10, penalty=1e9), tol=0, max_iter=1, certify=True)
+    assert result.info["steps"][0] < 10 and result.info["inner_iterations"] > LIMIT  # (66) alone would keep it at 10
+    pf.assert_certified(result)
 
 
 def test_the_energy_is_the_augmented_lagrangian():

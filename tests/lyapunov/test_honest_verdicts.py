@@ -1,6 +1,7 @@
 """A certificate passes no broken run, fails no sound one, and says how much it could see."""
 
 import dataclasses
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from pdcore.compiled.callbacks import from_python
 from pdflow import functions as fn
 
 
-def audit(rows, residual):
+def audit(rows, residual, **options):
     """The verdict on rows (E⁺, E, allowance)."""
     pending = iter(rows)
 
@@ -20,7 +21,7 @@ def audit(rows, residual):
         left, right, allowance = next(pending)
         out[:] = left, 1.0, left, right, allowance
 
-    auditor = Auditor(Checker("it fell", ["E⁺ ≤ E"], from_python(check)), len(rows))
+    auditor = Auditor(Checker("it fell", ["E⁺ ≤ E"], from_python(check), **options), len(rows))
     auditor.rebase()
     for _ in rows:
         auditor.audit()
@@ -33,6 +34,12 @@ def test_an_allowance_that_outgrows_the_start_is_no_excuse_far_from_a_solution()
     assert audit(rows[:1], residual=1.0).ok
     at_rest = audit([rows[0], (2e-20, 1e-20, 10.0)], residual=1.0)  # as at the solution of a smoothed problem
     assert at_rest.ok and at_rest.blind.tolist() == [False, True]
+
+
+def test_an_energy_that_grows_by_its_weights_alone_keeps_its_excuse():
+    rows = [(0.5, 1.0, 1e-14), (1e20, 0.5, 1e22)]
+    assert audit(rows, residual=1.0, has_grown=lambda: False).ok
+    assert not audit([rows[0], (1e20, 0.5, 1.0)], residual=1.0, has_grown=lambda: False).ok
 
 
 def test_a_run_that_was_blind_throughout_passes_only_near_a_solution():
@@ -147,6 +154,53 @@ def test_gauss_seidel_is_certified_for_any_penalty(penalty):
     np.testing.assert_allclose(
         pf.solve(problem, varied, tol=0, max_iter=100, y0=np.full(3, 5.0)).x, result.x, atol=1e-8
     )
+
+
+def steep(weight):
+    """A problem whose prox steps are far longer than x, since the weights start at 1."""
+    rng = np.random.default_rng(0)
+    A, centre = rng.normal(size=(2, 4)), rng.normal(size=4)
+    return pf.Problem(fn.L2(weight).shift(centre), fn.L1(weight), A, rng.normal(size=(2, 3)), rng.normal(size=2))
+
+
+def test_gauss_seidel_keeps_the_cut_of_a_repeated_step_until_a_restart():
+    def penalties(**options):
+        method = pf.APD(coupling="gauss-seidel", penalty=1e6, **options)
+        result = pf.solve(steep(1e6), method, certify=True, record=True, tol=0, max_iter=100)
+        pf.assert_certified(result)
+        return result.trace.alpha[1:] / result.trace.theta[:-1]
+
+    c = penalties()
+    assert c[-1] < 1e6 / 3 and (np.diff(c) <= 1e-12 * c[1:]).all()
+    assert np.diff(penalties(restart=True)).max() > 1e3
+
+
+@pytest.mark.parametrize("coupling", ["implicit", "semi-x", "gauss-seidel"])
+def test_no_step_is_taken_from_a_newton_solve_that_has_lost_its_digits(coupling):
+    problem, method = steep(1e8), pf.APD(coupling=coupling, gamma0=1e-6)
+    result = pf.solve(problem, method, multiplier0=pf.solve(problem).multiplier, record=True, tol=0, max_iter=20)
+    x, alpha, theta = result.trace.x[1:], result.trace.alpha[1:], result.trace.theta[:-1]
+    terms = 1e8 + (1 + alpha) / theta * (1 + np.linalg.norm(x, axis=1))
+    assert (result.trace.inner_error[1:] <= 1e-4 * terms).all()
+    assert result.iterations == 20 or result.status == "stalled"
+
+
+def test_a_long_prox_step_rounds_at_the_size_of_its_argument():
+    """So x is known far less well than its own size suggests, and the allowances must say so."""
+    v = np.random.default_rng(0).normal(size=5)
+    v *= (1e10 + 1) / np.linalg.norm(v)
+    length = sum(Decimal(entry) ** 2 for entry in v).sqrt()  # to 28 digits
+    exact = np.array([float(Decimal(entry) * (1 - 10**10 / length)) for entry in v])
+    assert np.linalg.norm(exact) == pytest.approx(1, rel=1e-4)
+    assert 1e-9 < np.linalg.norm(fn.L2().prox(v, 1e10) - exact) < 2e-14 * np.linalg.norm(v)
+
+
+@pytest.mark.parametrize("name", ["linearized-admm", "chambolle-pock", "condat-vu"])
+def test_a_short_move_beside_a_far_centre_raises_no_alarm(name):
+    rng = np.random.default_rng(0)
+    problem = pf.Problem.composite(fn.L2(1e-6).shift(1e6 * rng.normal(size=4)), fn.L1(1e-9), rng.normal(size=(3, 4)))
+    method = pf.ADMM(variant=name, penalty=1.0) if "admm" in name else pf.PDHG(variant=name, ratio=1.0)
+    pf.assert_certified(pf.solve(problem, method, certify=True, tol=0, max_iter=200))
 
 
 @pytest.mark.parametrize("centre", [0.0, 1.3])

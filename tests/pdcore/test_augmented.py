@@ -64,6 +64,20 @@ def test_the_inner_iteration_matches_clarabel(rho):
     assert objective(z).value == pytest.approx(clarabel(objective(cp.Variable(8))), abs=1e-8)
 
 
+@pytest.mark.parametrize("far", [1e6, 1e9])
+@pytest.mark.parametrize("uneven", [1.0, 30.0])
+def test_a_guess_far_out_in_the_null_space_is_brought_back(far, uneven):
+    rng = np.random.default_rng(5)
+    B, q, z = rng.standard_normal((2, 6)), 100 * rng.standard_normal(2), far * rng.standard_normal(6)
+    B[:, 0] /= uneven
+    assert solver(fn.L1(), B)(q, z, 10.0) < 1e-9
+
+    def objective(v):
+        return cp.norm1(v) + q @ B @ v + 5 * cp.sum_squares(B @ v)
+
+    assert objective(z).value == pytest.approx(clarabel(objective(cp.Variable(6))), rel=1e-8)
+
+
 def test_an_unfinished_iteration_reports_a_true_bound_on_its_error():
     B, q, z = np.diag([1.0, 1e-5, 2e-5]), -np.ones(3), np.zeros(3)
     error = solver(fn.NonNegative(), Counted(B))(q, z, 1.0)  # by products alone, the columns cannot be evened out
