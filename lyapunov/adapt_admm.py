@@ -46,6 +46,7 @@ _OF_A_SWEEP = (
 )
 _SWEEP, _DESCENT, _WEAK_CONVEXITY, _RESIDUAL, _INCLUSION, _ACCURACY, _STEPS = range(_OUTER := len(_OF_A_SWEEP))
 _AT_THE_END = ("(3), dist(0, ∇f + ∂h + Aᵀp) ≤ ρ at the end", "(3), ‖Ax − b‖ ≤ η at the end")
+_OUT_OF_TRIALS = "an inner solver that ran out of trials, as it can at a constant step on badly scaled data"
 _MEMORY = 64  # sweeps for which the scheme's running sums may keep the round-off of earlier, larger terms
 _END = _OUTER + len(outer.INEQUALITIES)
 
@@ -139,6 +140,7 @@ def energy(problem: BlockProblem, state: Mapping[str, Any], find: Finder) -> Che
         check=_check.bind(evaluate, P, own, steps, loop),
         rebase=_rebase.bind(evaluate, own, loop),
         final=_final.bind(P, own, loop, state["answer"]),
+        causes=() if state["adaptive"] else (_OUT_OF_TRIALS,),
         measuring=(_SWEEP, _INCLUSION, _OUTER + outer.GOES_ON),
     )
 

@@ -25,9 +25,9 @@ def inexact(p: Any, s: State, c: State, z: Point) -> Value:
     dual_move, y_error = norm(s.multiplier - c.multiplier), ROUNDOFF * _terms_of_y(p, s)
     slope = norm(p.linearized.gradient(z.x)) + (p.linearized.lipschitz or 0.0) * (norm(s.x_tilde) + norm(z.x))
     force = p.gain * norm(c.multiplier) + slope
-    # The prox of a piecewise function is exact for a nearby argument. Another may round at the size of its argument.
-    cancelled = s.eta * force if p.exact.function.piecewise is None else 0
-    uncertain(s.x, norm(s.x) + p.f.nonsmooth.offset + cancelled)
+    _mark(p.exact, s.x, s.eta * force)
+    if p.B.operator.gain:
+        _mark(p.g, s.y, (s.tau + s.mu_d) * _terms_of_y(p, s) / p.B.operator.gain)
     prox_error = _inner(p.exact) + ROUNDOFF * force
     in_x = norm(s.x_bar - z.x) + norm(s.x - c.x_bar) + norm(s.x - c.x)
     allowance = s.eta * (c.gap_error + (prox_error + c.prox_error + c.unseen) * in_x)
@@ -35,6 +35,11 @@ def inexact(p: Any, s: State, c: State, z: Point) -> Value:
     c.gap_error = _inner(p.g, p.B.isometry) * norm(s.y - z.y) + y_error * (in_r + norm(p.B @ (s.y - z.y)))
     c.prox_error, c.unseen = prox_error, p.gain * np.minimum(dual_move, 2 * y_error)
     return allowance
+
+
+def _mark(f: FunctionOracle, x: Value, reach: Value) -> None:
+    """The prox of a piecewise f is exact for a nearby argument. Another rounds at the size of its argument."""
+    uncertain(x, norm(x) + f.offset + (reach if f.function.piecewise is None else 0))
 
 
 def growth_test(read: Callable[[str], Vector], z: Point) -> Callable[[], bool]:

@@ -268,7 +268,8 @@ def _audit(check: Routine | None, steps: int, ledger: _Ledger) -> None:
             if checked[index] == 1:
                 start[index] = max(side, 1000 * allowance, before if index == 0 and before < math.inf else 0.0)
             grown = index > 0 or row[0] > start[0]  # a growing step inflates the allowance of an energy at rest too
-            large = allowance > max(start[index], 1e-3 * side)  # beside the start, and beside what is compared now
+            now = max(side, abs(row[0])) if index == 0 else side  # a negative gap may cancel the energy in both sides
+            large = allowance > max(start[index], 1e-3 * now)  # beside the start, and beside what is compared now
             if left > right and start[index] > 0 and large and grown and not tally.excused_step:
                 tally.excused_step, tally.excused_index = max(tally.steps, 1), index
                 tally.excused_left, tally.excused_right, tally.excused_allowance = left, right, allowance

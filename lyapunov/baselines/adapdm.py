@@ -29,6 +29,7 @@ def start(p: View, s: State, c: State, z: Point) -> Value:
 def step(p: View, s: State, c: State, z: Point) -> Descent:
     f, gamma, rho, xi = p.f, s._step, s._step / c.gamma, s.ratio * (s.eta * s._step) ** 2
     allowance.mark(p, s, c, s.ratio * gamma, gamma)
+    allowance.mark_old(s, c)
     dx, dg, P = s.x - c.x, gamma * (f.smooth.gradient(s.x) - f.smooth.gradient(c.x)), primal_gap(p, c.x, z)
 
     motion = (1 - 4 * xi) * square(dx) / 4

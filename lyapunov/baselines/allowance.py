@@ -2,7 +2,7 @@
 
 from pdcore.notation import FunctionOracle, OperatorOracle, State, Value, norm
 from pdcore.notation.restated import View
-from pdcore.notation.sizes import uncertain
+from pdcore.notation.sizes import size_of, uncertain
 
 
 def mark(p: View, s: State, c: State, sigma: Value, tau_x: Value = 0, tau_y: Value = 0) -> None:
@@ -13,14 +13,23 @@ def mark(p: View, s: State, c: State, sigma: Value, tau_x: Value = 0, tau_y: Val
     """
     images = p.A.operator.gain * (norm(s.x) + norm(c.x) + p.f.offset) + p.B.operator.gain * (norm(s.y) + p.g.offset)
     size = norm(s.multiplier) + norm(c.multiplier) + sigma * (images + norm(p.b))
+    blocks = (p.f, p.A, s.x, c.x, tau_x), (p.g, p.B, s.y, c.y, tau_y)
+    for f, A, x, _, tau in blocks:
+        if isinstance(tau, int) and A.operator.gain:  # the multiplier balances the terms of that subproblem's gradient
+            size = size + (f.smooth.lipschitz or 0) * (norm(x) + f.offset) / A.operator.gain
     uncertain(s.multiplier, size)
-    for f, A, x, old, tau in (p.f, p.A, s.x, c.x, tau_x), (p.g, p.B, s.y, c.y, tau_y):
+    for f, A, x, old, tau in blocks:
         gain = A.operator.gain
         if isinstance(tau, int):
             uncertain(x, norm(x) + f.offset + (size / (sigma * gain) if gain else 0))
         else:
             reach = norm(old) + f.offset
             uncertain(x, norm(x) + reach + tau * (gain * size + (f.smooth.lipschitz or 0) * reach))
+
+
+def mark_old(s: State, c: State) -> None:
+    """For a proof in which the old x is the answer of a prox too. Its terms were about as large as the new one's."""
+    uncertain(c.x, size_of(s.x))
 
 
 def subproblem(f: FunctionOracle, A: OperatorOracle, x: Value, lam: Value, rho: Value) -> Value:

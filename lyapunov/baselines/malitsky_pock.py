@@ -29,6 +29,7 @@ def start(p: View, s: State, c: State, z: Point) -> Value:
 def step(p: View, s: State, c: State, z: Point) -> Descent:
     f, A, sigma, theta, lam, lam_bar = p.f.smooth, p.A, c.sigma, c.theta, s.multiplier, c.lam_bar
     allowance.mark(p, s, c, sigma, s._step)
+    allowance.mark_old(s, c)
     X, dx, P = c.x - z.x, c.x - c.x_old, p.g(z.y) - p.g(s.y) - (p.B.T @ lam) @ (s.y - z.y)
 
     E = (s.ratio * square(X) + square(lam - z.multiplier)) / 2 + sigma * (1 + theta) * c.P

@@ -98,6 +98,10 @@ def test_a_step_that_is_too_long_would_count_as_an_alarm(monkeypatch):
         pytest.param("fast-ama", 3123, id="a far guess in a subproblem"),
         pytest.param("ac-admm", 3252, id="a run at rest under growing weights"),
         pytest.param("adapt-penalty", 3080, id="an inner solver out of trials"),
+        pytest.param("condat-vu", 1469, id="a stiff quadratic in a subproblem"),
+        pytest.param("adapdm-plus", 1669, id="a long prox step to the old x"),
+        pytest.param("ac-aadmm", 1981, id="a long prox step in w"),
+        pytest.param("malitsky-pock", 1376, id="an energy that rises against a poor reference"),
     ],
 )
 def test_runs_that_once_raised_an_alarm(name, seed):

@@ -35,6 +35,9 @@ def test_a_step_that_is_halved_for_want_of_trials_raises_no_alarm():
     result = pf.solve(problem, pf.AdaptADMM(step=10, penalty=1e9), tol=0, max_iter=1, certify=True)
     assert result.info["steps"][0] < 10 and result.info["inner_iterations"] > LIMIT  # (66) alone would keep it at 10
     pf.assert_certified(result)
+    constant = pf.solve(problem, pf.AdaptADMM(adaptive=False, step=10, penalty=1e9), tol=0, max_iter=1, certify=True)
+    violation = constant.certificate.first_violation
+    assert "(18)" in violation.inequality and "ran out of trials" in violation.cause
 
 
 def test_the_energy_is_the_augmented_lagrangian():
