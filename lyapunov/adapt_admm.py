@@ -12,6 +12,9 @@ Each sweep is replayed from its two ends, one block at a time, with the user's o
 (24) is (62) at the constant steps (22). (60) alone would seldom expose too small an m_t, since the penalty term can
 make up for it; hence (A2). The distance to a subdifferential is that of a short prox step, which never exceeds the
 true one. What happens between the sweeps, to q and c, is checked in adapt_admm_outer.py.
+
+(66) assumes that ADAP-FISTA runs to its end, which takes some √(λ_t c)‖A_t‖ trials. Where it reaches its limit instead,
+the scheme halves λ_t and says so, and the lower bound is halved too. The other inequalities hold for any λ_t.
 """
 
 import math
@@ -26,6 +29,7 @@ from lyapunov.certificate import ROUNDOFF, Checker, Finder, require
 from pdcore.arrays import Indices, Vector
 from pdcore.block_problem import BlockProblem
 from pdcore.compiled import Routine, Scalars, call, kernel, routine
+from pdcore.functions.base import Function
 from pdcore.functions.quadratics import Quadratic
 from pdcore.operators.base import Products
 from pdcore.stationarity import pivot
@@ -42,6 +46,7 @@ _OF_A_SWEEP = (
 )
 _SWEEP, _DESCENT, _WEAK_CONVEXITY, _RESIDUAL, _INCLUSION, _ACCURACY, _STEPS = range(_OUTER := len(_OF_A_SWEEP))
 _AT_THE_END = ("(3), dist(0, ∇f + ∂h + Aᵀp) ≤ ρ at the end", "(3), ‖Ax − b‖ ≤ η at the end")
+_OUT_OF_TRIALS = "an inner solver that ran out of trials, as it can at a constant step on badly scaled data"
 _MEMORY = 64  # sweeps for which the scheme's running sums may keep the round-off of earlier, larger terms
 _END = _OUTER + len(outer.INEQUALITIES)
 
@@ -57,6 +62,7 @@ class _Problem(NamedTuple):
     starts: Indices
     gain: float
     pivot: float
+    A_squares: Vector  # ‖A_t‖², or infinity where h_t is piecewise, so that its prox is exact for a nearby argument
     curvature: float
     L_squared: float  # infinite if unknown
     zeta2: float
@@ -68,6 +74,7 @@ class _Steps(NamedTuple):
     now: Vector
     before: Vector
     least: Vector
+    exhausted: Vector  # one count
     m: Vector
     sigma: float
 
@@ -109,6 +116,9 @@ def energy(problem: BlockProblem, state: Mapping[str, Any], find: Finder) -> Che
         problem.starts,
         problem.A.gain,
         pivot(h),
+        np.array(
+            [math.inf if _is_piecewise(term.function.split()[1]) else term.operator.norm**2 for term in problem.blocks]
+        ),
         lipschitz or problem.typical.gradient / float(np.linalg.norm(problem.typical_point) or 1),
         _coupling_constant(problem),
         24 * (len(problem.blocks) - 1) * squares,
@@ -121,8 +131,8 @@ def energy(problem: BlockProblem, state: Mapping[str, Any], find: Finder) -> Che
     safe = 0.0 if lipschitz is None and state["adaptive"] else math.inf
     least = np.minimum(lam, 1 / (4 * lipschitz) if lipschitz and state["adaptive"] else safe)
     m = np.empty(0) if state["weak_convexity"] is None else state["weak_convexity"]
-    steps, loop = _Steps(lam, lam.copy(), least, m, state["sigma"]), outer.follow(problem, state, own.q, r)
-    evaluate = _evaluate.bind(P, own)
+    steps = _Steps(lam, lam.copy(), least, state["exhausted"], m, state["sigma"])
+    loop, evaluate = outer.follow(problem, state, own.q, r), _evaluate.bind(P, own)
     return Checker(
         "each block lowered the augmented Lagrangian by enough, the residuals were as the method stated, and the "
         "multiplier and the penalty followed their rules",
@@ -130,8 +140,13 @@ def energy(problem: BlockProblem, state: Mapping[str, Any], find: Finder) -> Che
         check=_check.bind(evaluate, P, own, steps, loop),
         rebase=_rebase.bind(evaluate, own, loop),
         final=_final.bind(P, own, loop, state["answer"]),
+        causes=() if state["adaptive"] else (_OUT_OF_TRIALS,),
         measuring=(_SWEEP, _INCLUSION, _OUTER + outer.GOES_ON),
     )
+
+
+def _is_piecewise(h: Function | None) -> bool:
+    return h is None or h.piecewise is not None
 
 
 def _coupling_constant(problem: BlockProblem) -> float:
@@ -158,10 +173,16 @@ def _lagrangian(own: _Replay, c: float) -> float:
 
 
 @kernel
-def _force(P: _Problem, own: _Replay, multiplier: Vector, c: float) -> float:
-    """The size of the terms in ∇L̂_c."""
-    length = norm(own.z) + P.pivot
+def _force(P: _Problem, own: _Replay, multiplier: Vector, c: float, x: Vector) -> float:
+    """The size of the terms in ∇L̂_c, on the way from z to x."""
+    length = max(norm(own.z), norm(x)) + P.pivot
     return norm(own.g) + P.curvature * length + P.gain * (norm(multiplier) + c * (P.gain * length + norm(P.b)))
+
+
+@kernel
+def _reach(P: _Problem, t: int, lam: float, c: float, force: float) -> float:
+    """How far from z_t the argument of the block's prox may lie. The answer rounds at that size."""
+    return lam * force / max(lam * c * P.A_squares[t], 1.0)
 
 
 @kernel
@@ -172,7 +193,7 @@ def _set_slope(P: _Problem, own: _Replay, multiplier: Vector, c: float) -> None:
 
 
 @kernel
-def _distance(P: _Problem, own: _Replay, s: Vector, force: float) -> tuple[float, float]:
+def _distance(P: _Problem, own: _Replay, s: Vector, force: float, reach: float) -> tuple[float, float]:
     """dist(0, s + ∂h(z)), and the size of the terms in it. It overwrites s."""
     if not P.prox or force == 0:
         return (0.0 if P.prox else norm(s)), force
@@ -180,7 +201,7 @@ def _distance(P: _Problem, own: _Replay, s: Vector, force: float) -> tuple[float
     t = 1e-3 * (length or 1.0) / force
     combine(1.0, own.z, -t, s, s)
     call(P.prox, s, s, t)
-    return distance(own.z, s) / t, force + length / t
+    return distance(own.z, s) / t, force + (length + reach) / t
 
 
 @routine
@@ -201,7 +222,7 @@ def _worst(row: Vector, index: int, left: float, right: float, allowance: float)
 def _replay(row: Vector, P: _Problem, own: _Replay, x: Vector, steps: _Steps, c: float) -> tuple[float, float]:
     """Move z to x block by block, and check (60) and (A2). It returns the decrease of L_c, and its round-off."""
     lam, at, z, d = steps.now, own.at, own.z, own.d
-    force, length = _force(P, own, own.q, c), max(norm(z), norm(x)) + P.pivot
+    force, length = _force(P, own, own.q, c, x), max(norm(z), norm(x)) + P.pivot
     total = needed = noise = 0.0
     _set_slope(P, own, own.q, c)
     for t in range(lam.size):
@@ -229,7 +250,8 @@ def _replay(row: Vector, P: _Problem, own: _Replay, x: Vector, steps: _Steps, c:
             _set_slope(P, own, own.q, c)
 
             enough = d_squared / (8 * lam[t]) + c / 4 * Ad_squared
-            allowance = ROUNDOFF * (size + abs(h) + abs(at.h) + force * (norm(z_t) + P.pivot + own.moves[t]))
+            extent = norm(z_t) + P.pivot + own.moves[t] + _reach(P, t, lam[t], c, force)
+            allowance = ROUNDOFF * (size + abs(h) + abs(at.h) + force * extent)
             _worst(row, _DESCENT, enough, decrease, allowance)
             if steps.m.size:
                 _worst(row, _WEAK_CONVEXITY, -steps.m[t] / 2 * d_squared, bend, ROUNDOFF * size)
@@ -244,7 +266,7 @@ def _replay(row: Vector, P: _Problem, own: _Replay, x: Vector, steps: _Steps, c:
 def _check(out: Vector, /, evaluate: Routine, P: _Problem, own: _Replay, steps: _Steps, loop: outer.OwnLoop) -> None:
     outer.before_sweep(loop)
     c, lam, x, v = loop.at.c, steps.now, loop.seen.x, loop.seen.v
-    out[1], length, force = _lagrangian(own, c), max(norm(own.z), norm(x)) + P.pivot, _force(P, own, own.q, c)
+    out[1], length, force = _lagrangian(own, c), max(norm(own.z), norm(x)) + P.pivot, _force(P, own, own.q, c, x)
     total, noise = _replay(out, P, own, x, steps, c)
     call(evaluate)
     out[0] = _lagrangian(own, c)
@@ -253,16 +275,17 @@ def _check(out: Vector, /, evaluate: Routine, P: _Problem, own: _Replay, steps: 
     for i in range(own.lengths.size):
         length, force = max(length, own.lengths[i]), max(force, own.forces[i])
 
-    shortest, longest = math.inf, 0.0
+    shortest, longest, reach = math.inf, 0.0, 0.0
     for t in range(lam.size):
         shortest, longest = min(shortest, lam[t]), max(longest, lam[t])
-        _worst(out, _STEPS, steps.least[t], lam[t], 0.0)
+        reach = max(reach, _reach(P, t, lam[t], c, force))
+        _worst(out, _STEPS, steps.least[t] * 0.5 ** steps.exhausted[0], lam[t], 0.0)
         _worst(out, _STEPS, lam[t], steps.before[t], 0.0)
     copy(lam, steps.before)
     _set_slope(P, own, own.q, c)
     combine(1.0, own.slope, -1.0, v, own.work)
     add_scaled(-1.0, own.work, own.inner)  # now it holds r_t/λ_t
-    gap, size = _distance(P, own, own.work, max(force, _force(P, own, own.q, c)))
+    gap, size = _distance(P, own, own.work, max(force, _force(P, own, own.q, c, x)), reach)
     blur = ROUNDOFF * (size + length / shortest)
     factor = 1 + 50 / shortest + 48 * P.L_squared * longest + c * P.zeta2
     if factor < math.inf:
@@ -286,6 +309,6 @@ def _final(out: Vector, /, P: _Problem, own: _Replay, loop: outer.OwnLoop, multi
     seen, at = loop.seen, loop.at
     if seen.done[0]:
         _set_slope(P, own, multiplier, 0.0)
-        gap, size = _distance(P, own, own.slope, _force(P, own, multiplier, at.c))
+        gap, size = _distance(P, own, own.slope, _force(P, own, multiplier, at.c, own.z), 0.0)
         require(out, _END, gap, min(at.rho, seen.rho[0]), ROUNDOFF * size)
         require(out, _END + 1, norm(own.r), min(at.eta, seen.eta[0]), ROUNDOFF * (P.gain * norm(own.z) + norm(P.b)))

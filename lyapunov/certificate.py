@@ -41,6 +41,7 @@ class Checker:
     causes: Sequence[str] = ()  # what else could break these inequalities
     measuring: Sequence[int] = (0,)  # the inequalities whose sides vanish only at a solution
     proven: bool = True  # whether the bound is a theorem's, and not a user's claim
+    has_grown: Callable[[], bool] = lambda: True  # whether the iterates may have, if the energy's weights grow too
 
 
 Finder = Callable[[Any], Reference]  # gives the user's comparison point, or else solves the problem passed to it
@@ -176,7 +177,7 @@ class Auditor:
         if checker.final is not None:
             _audit.bind(checker.final, 0, self._ledger)()
         self._tape.rows[next_row(self._tape, tally.steps)] = *self._row[:2], tally.slack, tally.blind
-        if far and tally.excused_step and not tally.violations:
+        if far and tally.excused_step and not tally.violations and checker.has_grown():
             tally.violations, tally.first_step, tally.first_index = 1, tally.excused_step, tally.excused_index
             tally.left, tally.right, tally.allowance = tally.excused_left, tally.excused_right, tally.excused_allowance
             suspects = ["the iterates have grown until their round-off exceeds the first energy", *suspects]
@@ -267,7 +268,8 @@ def _audit(check: Routine | None, steps: int, ledger: _Ledger) -> None:
             if checked[index] == 1:
                 start[index] = max(side, 1000 * allowance, before if index == 0 and before < math.inf else 0.0)
             grown = index > 0 or row[0] > start[0]  # a growing step inflates the allowance of an energy at rest too
-            large = allowance > max(start[index], 1e-3 * side)  # beside the start, and beside what is compared now
+            now = max(side, abs(row[0])) if index == 0 else side  # a negative gap may cancel the energy in both sides
+            large = allowance > max(start[index], 1e-3 * now)  # beside the start, and beside what is compared now
             if left > right and start[index] > 0 and large and grown and not tally.excused_step:
                 tally.excused_step, tally.excused_index = max(tally.steps, 1), index
                 tally.excused_left, tally.excused_right, tally.excused_allowance = left, right, allowance
