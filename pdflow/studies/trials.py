@@ -31,17 +31,17 @@ def failing_run(thing: Method | Flow, prover: Prover, steps: int) -> tuple[Count
         run = f"solve(problem, method, tol=0, max_iter={steps if changing else _STEPS}"
         lines = ["method = dataclasses.replace(pf.CustomMethod.of(method), compiled=False)"]
     lines += setting(thing, prover.at) if prover.at else []
-    faults = []
+    refusals, breakdowns = [], []
     for problem, start in (members := list(_members(thing, prover))):
         last = f"result = pf.{run}, certify=True, reference=solution, {start})"
         try:
             if found := run_source(thing, "\n".join([problem, *lines, last]), strict=True):
                 return found, ""
         except ProblemError as error:  # one member may be out of the method's reach
-            faults.append(str(error))
+            refusals.append(str(error))
         except Exception as error:
-            return None, f"{type(error).__name__}: {error}"
-    return None, faults[0] if len(faults) == len(members) else ""
+            breakdowns.append(f"{type(error).__name__}: {error}")
+    return None, breakdowns[0] if breakdowns else refusals[0] if len(refusals) == len(members) else ""
 
 
 def _scale(problems: ProblemClass) -> float:

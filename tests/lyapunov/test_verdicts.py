@@ -263,7 +263,7 @@ def test_a_claim_says_what_it_used():
 def test_a_claim_about_the_saddle_operator_says_how_the_problem_is_stated():
     def extragradient(p, s, h):
         T, z = p.saddle, p.saddle.get(s)
-        T.set(s, z - h * T(z - h * T(z)))
+        T.set(s, T.prox(z - h * T(T.prox(z - h * T(z), h)), h))
 
     def energy(p, s, z, h):
         return (p.saddle.get(s) - p.saddle.get(z)) @ (p.saddle.get(s) - p.saddle.get(z))
