@@ -28,7 +28,8 @@ def rate(d: Callable[[Value], Value], t: Value, h: Value) -> Value:
 
 
 def setup(flow: Any, p: Any, s: State, names: list[str]) -> None:
-    proximal.setup(flow, p, s, names)
+    if not symbolic():  # a trial step, which would split a function that the proof can take whole
+        proximal.setup(flow, p, s, names)
     first = copy.copy(s)
 
     def image(guess: Fields, given: Fields, share: Value) -> Fields:

@@ -11,6 +11,7 @@ import numpy as np
 
 from pdcore.errors import ProblemError
 from pdcore.notation import FunctionOracle
+from pdcore.notation.graph import symbolic
 
 
 class _Term(NamedTuple):
@@ -85,6 +86,8 @@ class Splitting:
             return Pending(None, [_Term(1.0, f, x)])
         if "gradient" in f.provides:
             return f.gradient(x)
+        if self._mode == "drop" and symbolic():  # only the names of the variables are wanted, so f need not be split
+            return 0 * x
         known = f.smooth.gradient(x)
         return known if self._mode == "drop" else Pending(known, [_Term(1.0, f.nonsmooth, x)])
 

@@ -64,8 +64,17 @@ def _caveats(prover: Prover, theorem: Theorem) -> list[str]:
     for name in first.step.reads("energy"):
         if name in first.model.solution and name not in first.step.writes and f"{name}'" not in first.step.results:
             found.append(f"The energy reads s.{name}, which is never changed")
+    if prover.flow and prover.recording.told.parts:
+        found.append("It is for the parts as stated, and `integrate` moves a part that it smooths into the smooth one")
+    if prover.at and not prover.flow:
+        found.append(
+            "The step that `at` names is taken as a run's first, with the other numbers and any start as setup leaves "
+            "them, and with its own h in E[k]; a run that gets there later may differ in these"
+        )
     if constants := dict(sorted(prover.recording.told.constants.items())):
         found.append(f"The code was told {_listed(constants)}: the class's constants, and not a member's own")
+    if prover.recording.told.units:
+        found.append("A default that a run takes from the size of the data, such as a penalty, was taken as for size 1")
     if prover.numbers.rounded:
         found.append("Numbers that floats cannot hold were taken to within round-off, a share of 1e-15")
     return found + [f"The proof is with {' and with '.join(theorem.nudges)}"] * bool(theorem.nudges)

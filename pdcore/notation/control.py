@@ -1,5 +1,6 @@
 """What a formula uses in place of `if`, `while` and `return`. Each works alike on NumPy's values and on traced ones."""
 
+import contextlib
 import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, get_args, get_type_hints
@@ -63,7 +64,8 @@ def backtrack(attempt: Callable[[Any], tuple[Any, Any]], first: Any, factor: Any
         raise Stopped(Signal.STALLED)
     before = [state._changes() for state in graph.states]
     trial = graph.new("trial", (node_of(first), node_of(factor)))
-    accepted, computed = attempt(Traced(trial))
+    with graph.attempts(attempt) if graph.attempts else contextlib.nullcontext():
+        accepted, computed = attempt(Traced(trial))
     if before != [state._changes() for state in graph.states]:
         refuse(
             "an attempt of a line search sets a field of the state", "return the value, and set the field afterwards"

@@ -22,6 +22,7 @@ import linecache
 import sys
 import types
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, NoReturn
 
 import numpy as np
@@ -61,6 +62,7 @@ class Graph:
         self.sizes: dict[Node, Node] = {}  # of round-off; see sizes.py, which also fills `weights`
         self.weights: dict[Node, bool] = {}
         self.states: list[Any] = []
+        self.attempts: Callable[[object], AbstractContextManager[None]] | None = None  # wraps that of a line search
         self.outside: Sequence[Array] = ()  # arrays that outlive the formula, as far as they are known
         self.error: ProblemError | None = None
         # Set for a proof, whose functions and operators are symbols: no routine is bound, and this takes the solves.

@@ -5,7 +5,7 @@ import dataclasses
 import numbers
 import weakref
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -197,6 +197,11 @@ class TracedState:
             shapes = f"has the shape {np.shape(memory.read(name))} and is set to one of {value.shape}"
             refuse(f"s.{name} {shapes}", "give it a first value of the right shape in setup")
         return value
+
+    def __copy__(self, *memo: object) -> NoReturn:
+        refuse("it copies the whole state", "keep the old value of each field that you need")
+
+    __deepcopy__ = __copy__
 
     def __delattr__(self, name: str) -> None:
         refuse(f"it deletes s.{name}", "keep the field")

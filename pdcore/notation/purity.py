@@ -8,6 +8,7 @@ changes nothing else, then no later call can differ, as far as `Reach` sees. A l
 
 import contextlib
 import copy
+import functools
 import random
 import sys
 import threading
@@ -16,7 +17,7 @@ from collections.abc import Callable, Hashable, Iterator
 
 import numpy as np
 
-from pdcore.notation.graph import Graph, Untraceable, line_in, refuse
+from pdcore.notation.graph import Graph, Untraceable, current, line_in, refuse
 from pdcore.notation.memory import Memory
 from pdcore.notation.origins import is_foreign
 from pdcore.notation.reach import Reach, is_clock, state_of
@@ -25,6 +26,7 @@ from pdcore.notation.twins import Twins
 from pdcore.notation.unread import CAUSE, REMEDY, Answers, Unread
 
 _ROUNDS = 10  # a change that still spreads after so many is refused
+_ERRORS = {"ZeroDivisionError", "OverflowError", "FloatingPointError", "ArithmeticError"}
 _DETERMINED = ("scipy.sparse.linalg", "importlib")  # what they draw does not show in what they return
 
 
@@ -71,7 +73,7 @@ def _steady_outline(
                 now = snapshot()
             if now.restless or isinstance(formula, Unread):
                 refuse(CAUSE, REMEDY, name)
-            outlines.append(_watched_outline(name, formula, memories, now, bool(hidden)))
+            outlines.append(_watched_outline(name, formula, memories, now, answers, bool(hidden)))
             if outlines[-1] != outlines[0]:
                 refuse(CAUSE, REMEDY, name)
             before, now = now, snapshot()
@@ -87,14 +89,19 @@ def _steady_outline(
 
 
 def _watched_outline(
-    name: str, formula: Callable[..., object], memories: list[Memory], reach: Reach, tampered: bool
+    name: str, formula: Callable[..., object], memories: list[Memory], reach: Reach, answers: Answers, tampered: bool
 ) -> list[object]:
     """Another thread may move the global generators too, so then they count only if the code that ran names them."""
+
+    def watching_attempts(*states: object) -> object:
+        current().attempts = functools.partial(_hiding_counts, answers, undo)
+        return formula(*states)
+
     generators = random, np.random.mtrand._rand
     states = list(map(state_of, generators))
     try:
-        with _watched() as (draws, names):
-            graph = trace(formula, *memories, outside=reach.arrays)
+        with _watched() as (draws, names), contextlib.ExitStack() as undo:
+            graph = trace(watching_attempts, *memories, outside=reach.arrays)
     except Exception as error:
         if isinstance(error, Untraceable) or not tampered:
             raise
@@ -102,7 +109,32 @@ def _watched_outline(
     suspect = threading.active_count() == 1 or not names.isdisjoint(("random", "rvs"))
     if draws or (suspect and states != list(map(state_of, generators))):
         refuse("it draws random numbers or reads the clock", "draw them beforehand", draws[0] if draws else name)
+    if names & _ERRORS and not graph.symbolic and any(n.op in ("divide", "power") and not n.size for n in graph.nodes):
+        refuse("it catches an error of arithmetic, which a kernel does not raise", "use np.where", name)
     return outline(graph)
+
+
+@contextlib.contextmanager
+def _hiding_counts(answers: Answers, undo: contextlib.ExitStack, attempt: object) -> Iterator[None]:
+    """A trace makes one attempt of a line search, and a run many. So what counts them must not be read afterwards."""
+
+    def counts() -> list[object]:
+        values = list(map(_contents, cells))
+        return [len(v) if type(v) is list else v if isinstance(v, int | float) else None for v in values]
+
+    cells = getattr(attempt, "__closure__", None) or ()
+    before = counts()
+    yield
+    for cell, old, new in zip(cells, before, counts(), strict=True):
+        if old is not None and new is not None and old != new:
+            undo.callback(setattr, cell, "cell_contents", cell.cell_contents)
+            cell.cell_contents = Unread(answers)
+
+
+def _contents(cell: types.CellType) -> object:
+    with contextlib.suppress(ValueError):  # an empty cell
+        return cell.cell_contents
+    return None
 
 
 def outline(graph: Graph) -> list[object]:

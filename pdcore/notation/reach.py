@@ -66,7 +66,10 @@ class Slot(NamedTuple):
     key: Hashable
     value: object
     whole: object  # the dictionary, the instance, the class or the function that it belongs to
-    place: Hashable  # the same for all copies of one global variable
+
+    @property
+    def place(self) -> Hashable:
+        return id(self.holder), self.key
 
     def put(self, value: object) -> None:
         if isinstance(self.holder, dict):
@@ -100,8 +103,8 @@ class Reach:
         places = {slot.place for key, slot in self.slots.items() if before.get(key, key) != _token(slot.value)}
         return places | {key for key, content in self.contents.items() if old.contents.get(key, content) != content}
 
-    def _slot(self, whole: object, holder: object, key: Hashable, value: object, place: Hashable = None) -> None:
-        self.slots[id(holder), key] = Slot(holder, key, value, whole, place or (id(holder), key))
+    def _slot(self, whole: object, holder: object, key: Hashable, value: object) -> None:
+        self.slots[id(holder), key] = Slot(holder, key, value, whole)
         self._queue.append(value)
 
     def _parts(self, whole: object, parts: Iterable[object]) -> None:
@@ -190,7 +193,7 @@ class Reach:
         modules: list[object] = [sys.modules.get(name) for name in names]  # it may import them itself
         for space in spaces:
             for name in (names if space is not spaces[0] else _globals_in(function.__code__)) & space.keys():
-                self._slot(whole, space, name, space[name], (space.get("__name__"), name))
+                self._slot(whole, space, name, space[name])
                 modules.append(space[name])
             while modules:
                 module = modules.pop()

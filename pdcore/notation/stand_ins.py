@@ -3,6 +3,7 @@
 import builtins
 import functools
 import math
+import operator
 import types
 from collections.abc import Callable
 from typing import Any
@@ -14,11 +15,13 @@ from numba.extending import is_jitted
 
 from pdcore.notation.control import call_rule
 from pdcore.notation.dimensions import Dimension, dimension
-from pdcore.notation.graph import current, refuse, symbolic
-from pdcore.notation.kinds import examples
+from pdcore.notation.graph import CURRENT, current, refuse, symbolic
+from pdcore.notation.kinds import Kind, examples
 from pdcore.notation.origins import is_users
 from pdcore.notation.unread import Unread
-from pdcore.notation.values import Traced
+from pdcore.notation.values import Traced, apply
+
+_UNSET = object()
 
 
 def plain(function: Any) -> Any:
@@ -26,40 +29,74 @@ def plain(function: Any) -> Any:
     return function.py_func if is_jitted(function) else function
 
 
-def traceable(function: Any, _seen: dict[Any, Any] | None = None) -> Any:
-    """A user's function, with stand-ins for the names in it that cannot take traced values.
+def traceable(function: Any) -> Any:
+    """A user's function that gets stand-ins, while it is traced, for the names in it that cannot take traced values.
 
-    Those are the built-in min and max, and whatever has ``@njit`` on it: that is traced through its Python
+    Those are such as the built-in min and max, and whatever has ``@njit`` on it: that is traced through its Python
     source or, if it takes numbers only, called as it is. The user's own helpers are treated alike.
     """
-    seen = {} if _seen is None else _seen
+    if not callable(function):
+        return function
     function = plain(function)
-    if isinstance(function, functools.partial):
-        return functools.partial(traceable(function.func, seen), *function.args, **function.keywords)
-    if isinstance(function, types.MethodType) and is_users(function.__func__):
-        return types.MethodType(traceable(function.__func__, seen), function.__self__)
-    if is_users(type(function)) and isinstance(call := getattr(type(function), "__call__", None), types.FunctionType):  # noqa: B004
-        return types.MethodType(traceable(call, seen), function)
-    if not isinstance(function, types.FunctionType) or function in seen:
-        return seen.get(function, function) if isinstance(function, types.FunctionType) else function
 
-    def stand_in(value: Any) -> Any:
-        if is_jitted(value):
-            return functools.partial(_call_jitted, value, traceable(value, seen))
-        own = isinstance(value, types.FunctionType) and (value.__globals__ is function.__globals__ or is_users(value))
-        return traceable(value, seen) if own else _LIBRARIES.get(id(value), value)
+    @functools.wraps(function, updated=("__dict__",) * isinstance(function, types.FunctionType))
+    def call(*values: Any, **options: Any) -> Any:
+        if CURRENT.get() is None:
+            return function(*values, **options)
+        copies = _Copies()
+        try:
+            return copies.of(function)(*values, **options)
+        finally:
+            copies.write_back()
 
-    names, used = dict(function.__globals__), names_in(function.__code__)
-    names["__builtins__"] = vars(builtins) | _BUILTINS
-    old = function.__closure__ or ()
-    cells = [types.CellType() if _holds_code(cell) else cell for cell in old]  # the others stay shared
-    copy = seen[function] = types.FunctionType(function.__code__, names, None, function.__defaults__, tuple(cells))
-    copy.__kwdefaults__, copy.__dict__ = function.__kwdefaults__, function.__dict__
-    names.update({name: stand_in(names[name]) for name in used & function.__globals__.keys()})
-    for cell, source in zip(cells, old, strict=True):
-        if cell is not source:
-            cell.cell_contents = stand_in(source.cell_contents)
-    return copy
+    return call
+
+
+class _Copies:
+    """Functions with globals of their own, for one call. What they assign there is then passed on to the real ones."""
+
+    def __init__(self) -> None:
+        self._functions: dict[types.FunctionType, types.FunctionType] = {}
+        self._spaces: dict[int, dict[str, object]] = {}
+        self._given: dict[tuple[int, str], tuple[dict[str, object], object]] = {}  # the real globals, the first value
+
+    def of(self, function: Any) -> Any:
+        function = plain(function)
+        if isinstance(function, functools.partial):
+            return functools.partial(self.of(function.func), *function.args, **function.keywords)
+        if isinstance(function, types.MethodType) and is_users(function.__func__):
+            return types.MethodType(self.of(function.__func__), function.__self__)
+        if is_users(type(function)) and isinstance(type(function).__call__, types.FunctionType):
+            return types.MethodType(self.of(type(function).__call__), function)
+        if not isinstance(function, types.FunctionType) or function.__globals__ is globals():
+            return function
+        return self._functions.get(function) or self._copy(function)
+
+    def write_back(self) -> None:
+        for (space, name), (real, first) in self._given.items():
+            if self._spaces[space].get(name, _UNSET) is not first and name in self._spaces[space]:
+                real[name] = self._spaces[space][name]
+
+    def _copy(self, function: types.FunctionType) -> types.FunctionType:
+        def stand_in(value: Any) -> Any:
+            if is_jitted(value):
+                return functools.partial(_call_jitted, value, self.of(value))
+            own = isinstance(value, types.FunctionType) and (value.__globals__ is real or is_users(value))
+            return self.of(value) if own else _LIBRARIES.get(id(value), value)
+
+        real, old = function.__globals__, function.__closure__ or ()
+        names = self._spaces.setdefault(id(real), real | {"__builtins__": vars(builtins) | _BUILTINS})
+        cells = [types.CellType() if _holds_code(cell) else cell for cell in old]  # the others stay shared
+        copy = types.FunctionType(function.__code__, names, None, function.__defaults__, tuple(cells))
+        copy.__kwdefaults__, copy.__dict__, self._functions[function] = function.__kwdefaults__, vars(function), copy
+        for name in names_in(function.__code__):
+            if name in real and (id(real), name) not in self._given:
+                names[name] = stand_in(real[name])
+            self._given[id(real), name] = real, names.get(name, _UNSET)
+        for cell, source in zip(cells, old, strict=True):
+            if cell is not source:
+                cell.cell_contents = stand_in(source.cell_contents)
+        return copy
 
 
 def _holds_code(cell: types.CellType) -> bool:
@@ -78,7 +115,7 @@ def names_in(code: types.CodeType) -> frozenset[str]:
     return frozenset(code.co_names).union(quoted, *inner)
 
 
-def _extreme(builtin: Any, ufunc: Any) -> Callable[..., Any]:
+def _extreme(builtin: Any, beats: Callable[[Any, Any], Any]) -> Callable[..., Any]:
     def extreme(*values: Any, **options: Any) -> Any:
         if len(values) == 1 and isinstance(values[0], Traced):
             return getattr(values[0], builtin.__name__)()
@@ -86,8 +123,10 @@ def _extreme(builtin: Any, ufunc: Any) -> Callable[..., Any]:
         traced = not options and any(isinstance(item, Traced) for item in items) and not any(map(np.ndim, items))
         if not traced:
             return builtin(items, **options)
-        result = functools.reduce(ufunc, items)
-        return Traced(result.node, result.kind)  # it is one of the items, which may be Python's or NumPy's
+        result = functools.reduce(lambda a, b: apply("where", beats(b, a), b, a), items)  # a NaN never wins
+        return Traced(
+            result.node, result.kind & ~Kind.BOXED
+        )  # it is one of the items, which may be Python's or NumPy's
 
     return extreme
 
@@ -141,7 +180,7 @@ _MATH = {
 _NUMPY = {"zeros": _zeros, "full": _full, "isscalar": _asks_type(np.isscalar)}
 _LIBRARIES: dict[int, object] = {id(np): _Module(np, **_NUMPY), id(math): _Module(math, **_MATH)}
 _LIBRARIES |= {id(getattr(m, name)): own[name] for m, own in ((np, _NUMPY), (math, _MATH)) for name in own}
-_BUILTINS = {"min": _extreme(min, np.minimum), "max": _extreme(max, np.maximum)}
+_BUILTINS = {"min": _extreme(min, operator.lt), "max": _extreme(max, operator.gt)}
 _BUILTINS |= {"len": _length, "isinstance": _asks_type(isinstance)}
 
 

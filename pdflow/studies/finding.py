@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -20,7 +21,7 @@ from pdflow.studies.proving import Proof, checked, has_energy, proved, verdict
 from pdflow.studies.refuting import subject_of
 
 _RATE_TOL, _STEP_TOL = 1e-6, 1e-5
-_LONGEST, _SHORTEST = 1e3, 1e-6
+_LONGEST, _FARTHEST = 2.0**10, 2.0**30
 _ZOOMS = 1
 PATIENCE = 2.0  # seconds before a search shows its progress
 
@@ -181,8 +182,14 @@ def longest_provable_step(
         found = next(filter(None, (_attached(longer, problems, at, *each, 0.0) for each in sublinear(longer))), None)
         return found.proof if found else Proof("undecided", "no energy was found.")
 
+    def fails(scale: float) -> bool:
+        longer = thing.with_options(step_scale=scale)
+        if has_energy(thing):
+            return not provable(scale) and judged(scale).status == "refuted"
+        return all(candidates.limit < -1e-6 for candidates in _candidates(longer, problems, 1, at))
+
     with _progress("longest_step", provable) as works:
-        longest = ProvedStep(_longest(works))
+        longest = ProvedStep(_longest(works, fails))
     longest.proof = judged(longest if 0 < longest < math.inf else _LONGEST if longest else 1.0)
     if 0 < longest < math.inf:
         longest.beyond = judged(1.01 * longest)
@@ -191,13 +198,13 @@ def longest_provable_step(
     return longest
 
 
-def _longest(works: Callable[[float], object]) -> float:
-    good = 1.0
-    while not works(good):
-        if (good := good / 2) < _SHORTEST:
-            return 0.0
+def _longest(works: Callable[[float], object], fails: Callable[[float], bool]) -> float:
+    """A claimed rate may need a step that is long enough. A step that is proved at 1000 may still fail at 1e9."""
+    shorter, longer = (2.0**-n for n in range(20)), (2.0**n for n in range(1, 10))
+    if not (good := next(filter(works, itertools.chain(shorter, longer)), 0.0)):
+        return 0.0
     while works(2 * good):
-        if (good := 2 * good) > _LONGEST:
+        if (good := 2 * good) > _FARTHEST or (good == _LONGEST and not fails(_FARTHEST)):
             return math.inf
     return _bisect(works, good, 2 * good, _STEP_TOL * good)
 

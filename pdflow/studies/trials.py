@@ -3,7 +3,10 @@
 A proof is about a trace. These runs share nothing with the tracer, so they show if the trace is not the method.
 """
 
-from collections.abc import Iterator, Mapping
+import operator
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
 
 from flows.flow import Flow, enveloped
 from lyapunov.proofs.classes import Convex, ProblemClass, Sum
@@ -15,6 +18,7 @@ from pdflow.studies.refuting import run_source, setting
 
 _SIZES = (1, 4, 150)
 _STEPS = 40
+_RTOL = 1e-9  # of the largest energy. These runs look for another method, and not for the round-off of inner solves
 _CURVATURES = (1e-7, 1e-2, 1e2, 1e7)  # of the smooth members of a class that has no L
 
 
@@ -30,18 +34,27 @@ def failing_run(thing: Method | Flow, prover: Prover, steps: int) -> tuple[Count
     else:
         run = f"solve(problem, method, tol=0, max_iter={steps if changing else _STEPS}"
         lines = ["method = dataclasses.replace(pf.CustomMethod.of(method), compiled=False)"]
+    lines += ["problem.units = type(problem.units)(1.0, 1.0)  # as in the proof"] * prover.recording.told.units
     lines += setting(thing, prover.at) if prover.at else []
-    refusals, breakdowns = [], []
-    for problem, start in (members := list(_members(thing, prover))):
+    refusals, breakdowns, ran = list[str](), list[str](), list[bool]()
+    for problem, start in _members(thing, prover, lambda: not (ran or breakdowns)):
         last = f"result = pf.{run}, certify=True, reference=solution, {start})"
         try:
-            if found := run_source(thing, "\n".join([problem, *lines, last]), strict=True):
-                return found, ""
+            found = run_source(thing, "\n".join([problem, *lines, last]), strict=True)
         except ProblemError as error:  # one member may be out of the method's reach
             refusals.append(str(error))
         except Exception as error:
             breakdowns.append(f"{type(error).__name__}: {error}")
-    return None, breakdowns[0] if breakdowns else refusals[0] if len(refusals) == len(members) else ""
+        else:
+            if found and _is_gross(found):
+                return found, ""
+            ran.append(True)
+    return None, breakdowns[0] if breakdowns else "" if ran else refusals[0]
+
+
+def _is_gross(found: Counterexample) -> bool:
+    largest = np.abs(found.certificate.energy[: found.violation.step + 1]).max()
+    return bool(found.violation.left - found.violation.right > _RTOL * largest)
 
 
 def _scale(problems: ProblemClass) -> float:
@@ -55,7 +68,7 @@ def _parts(given: Convex | Sum) -> tuple[Convex, ...]:
     return tuple(given) if isinstance(given, Sum) else (given,)
 
 
-def _members(thing: Method | Flow, prover: Prover) -> Iterator[tuple[str, str]]:
+def _members(thing: Method | Flow, prover: Prover, all_refused: Callable[[], bool]) -> Iterator[tuple[str, str]]:
     """Code that defines `problem` and `solution`, and the keywords of a start."""
     problems, split = prover.problems, {path[0] for path in prover.recording.told.splits}
     if isinstance(thing, Flow):  # they must be such that `integrate` leaves them as they are
@@ -63,10 +76,15 @@ def _members(thing: Method | Flow, prover: Prover) -> Iterator[tuple[str, str]]:
         problems = changed(problems, lambda kind: Convex(kind.mu or least * _top(kind), _top(kind)))
     yield from (_member(problems, size, {}) for size in _SIZES)
     yield from (_member(problems, 2, dict.fromkeys(split, curvature)) for curvature in _CURVATURES if split)
+    if all_refused():  # the library's own quadratic offers more, such as the gradient of its conjugate
+        yield _member(problems, 2, {"f": 0.0, "g": 0.0})
 
 
 def _member(problems: ProblemClass, size: int, smooth: Mapping[str, float]) -> tuple[str, str]:
-    """Quadratics, with the solution away from 0. Those named in `smooth` have a gradient and their own constants."""
+    """Quadratics, with the solution away from 0.
+
+    Those named in `smooth` are the library's own, with that curvature above μ or, for 0, the class's range.
+    """
     rows = size + (size > 1)
     n, m = (rows if isinstance(M, str) else size for M in (problems.A, problems.B))
     m, rows = m * bool(problems.B), rows * bool(problems.A)
@@ -79,8 +97,9 @@ def _member(problems: ProblemClass, size: int, smooth: Mapping[str, float]) -> t
     lines += ["y = A @ x"] * (problems.B == "-I")
     for name, kind, point, count in (("f", problems.f, "x", n), ("g", problems.g, "y", m)):
         if kind and name in smooth:
-            curvature = sum(part.mu for part in _parts(kind)) + smooth[name]
-            lines.append(f"{name} = pf.functions.SquaredL2(np.full({count}, {curvature!r})).shift({point})")
+            least, most = (sum(map(end, _parts(kind))) for end in (operator.attrgetter("mu"), _top))
+            ends = (least + smooth[name],) * 2 if smooth[name] else (most, least)
+            lines.append(f"{name} = pf.functions.SquaredL2(np.linspace(*{ends}, {count})).shift({point})")
         elif kind:
             terms = (
                 f"pf.{k!r}.quadratic(np.linspace({_top(k)!r}, {k.mu!r}, {count})).shift({point})" for k in _parts(kind)

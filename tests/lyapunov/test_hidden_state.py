@@ -193,6 +193,16 @@ def test_a_closure_over_the_state_may_read_only_what_never_changes(no_runs):
             attempt()
 
 
+def test_a_global_that_setup_assigns_is_seen(no_runs):
+    def method(**options):
+        names = {"h": 1.0, "descend": descend}
+        exec("def setup(p, s):\n    global h\n    h = 3.0\ndef update(p, s, _):\n    descend(p, s, min(h, 9))", names)
+        return descent(setup=names["setup"], update=names["update"], **options)
+
+    assert pf.prove(method(), STRONG).status == "refuted"
+    assert pf.solve(BOWL, method(compiled=True), x0=[1.0, 1.0], max_iter=1).x == pytest.approx([0.7, -2.0])
+
+
 def test_logs_counts_and_caches_are_proved_and_compiled():
     log, times, stats, cache, calls = [], [], SimpleNamespace(calls=0, total=0), {}, 0
 

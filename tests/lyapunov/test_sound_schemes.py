@@ -7,7 +7,7 @@ import pytest
 
 import pdflow as pf
 from lyapunov.proofs import search
-from tests.lyapunov.descent import ANY, SMOOTH, STRONG, descent, distance
+from tests.lyapunov.descent import ANY, SMOOTH, STRONG, descent, distance, gradient_flow
 
 
 def keep_z(p, s):
@@ -102,3 +102,31 @@ def test_a_certificate_of_infeasibility_is_not_taken_for_an_answer():
     matrices = [np.ones((1, 1, 1)), -np.ones((1, 1, 1))]
     assert search.solve(matrices, [True, True], np.ones(1)).margin == pytest.approx(-1)
     assert np.isnan(search.solve(matrices, [True, False], np.ones(1)).margin)
+
+
+def multiplier_error(p, s, z, h):
+    return (s.multiplier - z.multiplier) @ (s.multiplier - z.multiplier)
+
+
+def test_dual_ascent():
+    def update(p, s, h):
+        s.x = p.f.conjugate.gradient(-p.A.T @ s.multiplier)
+        s.multiplier = s.multiplier + h * (p.A @ s.x - p.b)
+
+    method = pf.CustomMethod(update=update, energy=multiplier_error, step=0.5)
+    assert pf.prove(method, pf.ProblemClass(pf.Convex(0.5, 2.0), A=1.0)).status == "proved"
+
+
+def test_the_implicit_rule_needs_no_smooth_part():
+    assert pf.prove(pf.discretize(gradient_flow(), "implicit", step=1.0), pf.ProblemClass(ANY)).status == "proved"
+
+
+@pytest.mark.parametrize("step", [1e-6, 500.0, 1000.0])
+def test_the_round_off_of_an_inner_solve_refutes_nothing(step):
+    method = pf.Classic(variant="augmented-lagrangian", step=step)
+    assert pf.prove(method, pf.ProblemClass(SMOOTH + ANY, A=1.0)).status == "proved"
+
+
+def test_an_energy_that_is_found_for_a_default_penalty_says_so():
+    found = pf.find_energy("linearized-admm", pf.ProblemClass(ANY, ANY, 2.0, 1.5))
+    assert "such as a penalty" in found.proof.claim

@@ -11,7 +11,7 @@ import pytest
 import pdflow as pf
 from experiments.proofs import CLASSES, METHODS, flow_rows
 from pdflow.running.table import ROWS
-from tests.lyapunov.descent import ANY, SMOOTH, STRONG, descent, distance, gradient_flow
+from tests.lyapunov.descent import ANY, SMOOTH, STRONG, descend, descent, distance, gradient_flow
 
 
 @pytest.mark.parametrize("name", METHODS)
@@ -271,6 +271,30 @@ def test_a_claim_about_the_saddle_operator_says_how_the_problem_is_stated():
     method = pf.CustomMethod(update=extragradient, energy=energy, step=0.4)
     assert "not stated by Problem.composite" in pf.prove(method, pf.ProblemClass(SMOOTH, SMOOTH, 1.0, 1.0)).claim
     assert pf.prove(method, pf.ProblemClass(SMOOTH, SMOOTH, 1.0, "-I")).status == "refuted"
+
+
+def test_a_step_that_update_returns_is_a_number_that_changes():
+    def update(p, s, h):
+        descend(p, s, h)
+        return 1.0 + s.k // 100
+
+    method = descent(update=update, energy=lambda p, s, z, h: h * distance(p, s, z))
+    assert "no other step is covered" in pf.prove(method, STRONG).claim
+    assert "taken as a run's first" in pf.prove(method, STRONG, at={"k": 7}).claim
+
+
+def test_longest_step_looks_beyond_its_first_guesses():
+    assert pf.longest_step(STRONG, descent(step=0.5, rate=0.81)) == pytest.approx(3.8, abs=1e-4)
+    assert pf.longest_step(STRONG, descent(step=1e-4)) == pytest.approx(2e4, rel=1e-4)
+
+
+def test_faulty_code_gets_a_clear_error():
+    for thing, steps, words in (
+        (pf.Flow(lambda p, s: (s.x,), energy=distance), 1, "must return a dictionary"),
+        (descent(step=lambda p, s: [1.0, 0.5][s.k]), 2, "the step that follows"),
+    ):
+        with pytest.raises(pf.ProblemError, match=words):
+            pf.prove(thing, STRONG, steps)
 
 
 def test_a_slip_that_moves_nothing_is_no_theorem():

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from fractions import Fraction
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,9 @@ def of_flow(flow: Any, extra: Extra | None = None) -> Subject:
         results = {"energy": _total(flow.ask(flow.energy, p, now(), solution)) if flow.energy else 0}
         results |= extra(p, now(), solution) if extra else {}
         seen = {node.data[1] for node in ancestors(current().looks) if node.op == "field"}
-        rates = {name: Traced(node_of(rate)) for name, rate in flow.rates(p, now()).items() if np.size(rate)}
+        field = flow.rates(p, now())
+        names = flow.variables(field, SimpleNamespace(**s._memory.fields()))
+        rates = {name: Traced(node_of(field[name])) for name in names if np.size(field[name])}
         decay = flow.ask(flow.decay, p, now())
         if s._changes():
             raise Unprovable("the flow changes its state in place", "write a = a + b for a += b")
@@ -164,7 +167,7 @@ class Moment:
         if self.recording.subject.flow:
             return [n for n in needed if n == "t" or (f"{n}'" in self.step.results and self.number(f"{n}'"))]
         before = {"_step": self.number("h"), **self.scalars}  # an update may return another step than h
-        needed += ["_step"] * ("_step" in self.next.step.needed() and "_step" not in needed)
+        needed = sorted({*needed, *self.next.step.needed(names)} & before.keys())
         after, nodes = self.next.scalars, ancestors([*self.step.results.values(), *self.step.writes.values()])
         jumps = self.step.settled or any(node.op in JUMPS for node in nodes)  # then a drift by round-off counts too
         drifts = {name for name, value in self.scalars.floats.items() if jumps and after.floats[name] != value}

@@ -100,6 +100,9 @@ class Recording:
         except Untraceable as error:
             advice = "for an adaptive step or a line search, which is not linear, falsify can still test it on runs"
             raise Unprovable(error.cause, advice) from None
+        except IndexError as error:
+            advice = "to take the energy after the last step, a proof also traces the step that follows it"
+            raise Unprovable(f"it fails with {error!r}", advice) from error
         if outline(graphs[0]) != outline(graphs[1]):
             raise Unprovable("it depends on the size of the problem")
         return [graph.symbolic for graph in graphs]

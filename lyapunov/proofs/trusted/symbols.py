@@ -1,7 +1,7 @@
 """A problem whose functions, operators and vectors are symbols. A vector's size only says which space it is in."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -35,10 +35,26 @@ class Told:
         # The functions that it split, though their class does not say how. They were given no smooth part. With
         # each, whether it then asked for that part's Lipschitz constant.
         self.splits: dict[str, bool] = {}
+        self.units = False  # whether it has asked for the rough size of the data
+        self.parts = False  # whether it has taken a sum apart
 
     def __call__(self, name: str, value: T) -> T:
         self.constants[name] = value
         return value
+
+
+class _Ones:
+    """Stands for `Units`."""
+
+    def __init__(self, told: Told) -> None:
+        self._told = told
+
+    @property
+    def constraint(self) -> float:
+        self._told.units = True
+        return 1.0
+
+    multiplier = constraint
 
 
 class _NoSmoothPart(Zero):
@@ -70,7 +86,7 @@ class SomeFunction(Function):
 
     def split(self) -> tuple[Any, Any]:
         if isinstance(self.kind, Sum) and not self.dual:
-            parts = self.kind._asdict().items()
+            parts, self._told.parts = self.kind._asdict().items(), True
             smooth, rest = (SomeFunction(f"{self.name}.{n}", k, self.size, self.flow, self._told) for n, k in parts)
             return smooth, rest
         if "gradient" in self.provides or self._path.endswith(".nonsmooth"):
@@ -121,7 +137,7 @@ def some_problem(problems: ProblemClass, sizes: Mapping[str, int], flow: bool, t
     blocks = ("f", problems.f, sizes["x"]), ("g", problems.g, sizes["y"])
     f, g = (kind and SomeFunction(name, kind, size, flow, told) for name, kind, size in blocks)
     problem = Problem(f, g, operator("A", problems.A, sizes["x"]), operator("B", problems.B, sizes["y"]))
-    problem.units, problem.form = Units(1.0, 1.0), "composite" if problems.B == "-I" else "constrained"
+    problem.units, problem.form = cast(Units, _Ones(told)), "composite" if problems.B == "-I" else "constrained"
     if problems.A:
         problem.b = symbol("zero" if problems.B == "-I" else "solution", "b", sizes["multiplier"])
     return problem

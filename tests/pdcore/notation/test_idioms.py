@@ -17,6 +17,8 @@ STEP = "s.x = s.x - h * p.f.gradient(s.x)"
 
 # Each is the body of an update, after "setup => " if it has one. A step of gradient descent follows it.
 SAME = [
+    "zero = (0 * s.t) * (s.x @ s.x); h = min(h, zero / zero) + max(0.1, zero / zero)",
+    "def attempt(t):\n    nonlocal x\n    x = t * s.x\n    return t < 0.3, 0\nx = 0; pf.backtrack(attempt, 1); s.x=x",
     "s.x = s.x + ((s.x @ s.x > 0) + (s.x @ s.x > 1)) + ~(s.x @ s.x > 4)",
     "s.x = s.x + ((s.k > 0) + (s.k > 1)) - ((s.k > 0) - (s.k > 2))",
     "s.m = 2 => s.x = s.x + s.k % np.int32(3) + (s.k * s.m) % 3; s.m = (3 * s.m + 1) % 7",
@@ -53,6 +55,9 @@ SAME = [
     "for _ in range(300):\n    s.x = 0.999 * s.x + 0.001\ns.x = s.x - h * p.A.T @ (p.A @ s.x)",
 ]
 REFUSED = [
+    "n = []; t, _ = pf.backtrack(lambda t: (n.append(1) or t < 0.3, 0), 1.0); h = t * len(n)",
+    "try:\n    h = min(1 / s.k, 0.5)\nexcept ZeroDivisionError:\n    h = 0.1",
+    "import copy; s.x = copy.copy(s).x",
     "s.x = s.x + (s.k & 1)",
     "s.x = s.x + (s.k | 2)",
     "s.x = s.x + (s.k ^ 1)",
@@ -92,7 +97,15 @@ REFUSED = [
 
 def method(idiom, **options):
     setup, _, update = idiom.rpartition(" => ")
-    names = {"np": np, "sp": sp, "math": math, "A": A, "scratch": np.zeros(3), "mask": np.array([True, False, False])}
+    names = {
+        "pf": pf,
+        "np": np,
+        "sp": sp,
+        "math": math,
+        "A": A,
+        "scratch": np.zeros(3),
+        "mask": np.array([True, False, False]),
+    }
     body = textwrap.indent(f"{update}\n{STEP}", "    ")
     exec(f"def setup(p, s):\n    {setup or 'pass'}\ndef update(p, s, h):\n{body}", names)
     return pf.CustomMethod(update=names["update"], setup=names["setup"], step=0.3, **options)
