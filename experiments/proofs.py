@@ -59,7 +59,7 @@ def method_row(name: str, steps: int, lengthen: bool) -> list[Any]:
     every = "at every step" in proof.claim
     if lengthen and published:
         own = pf.longest_step(CLASSES[kind], name, steps=steps)
-        if every and own < math.inf and steps > 1:
+        if every and own < math.inf and steps > 1 and "no smooth part" not in proof.claim:
             other = pf.longest_step(CLASSES[kind], _without_energy(name))
     return [name, kind, proof.status, "all" if every else steps, _cell(published), _cell(own), _cell(other)]
 

@@ -106,9 +106,9 @@ class Candidates:
         self._change, self._rest = self._moves(moment), self._moves(self._step)
 
     def _usable(self, leaf: int) -> bool:
-        """Code must be able to compute it. Along a flow, a gradient would need the Hessian."""
+        """Code must be able to compute it. Along a flow, a gradient or a prox would need its derivative."""
         behind = [self.model.leaves[i] for i in Listing(self.model).behind([leaf])]
-        return all(each.code and not (self.flow and each.name == "g" and not each.starred) for each in behind)
+        return all(each.code and not (self.flow and each.name in ("g", "z") and not each.starred) for each in behind)
 
     def _errors(self, moment: Moment) -> dict[str, Combination]:
         fixed = self._prover.rest(moment.model)

@@ -62,8 +62,10 @@ def _caveats(prover: Prover, theorem: Theorem) -> list[str]:
             f"{'A negative decay' if prover.flow else 'A rate above 1'} lets E grow, so this shows no decrease"
         )
     for name in first.step.reads("energy"):
-        if name in first.model.solution and name not in first.step.writes and f"{name}'" not in first.step.results:
+        if name in first.recording.start and name not in first.step.writes and f"{name}'" not in first.step.results:
             found.append(f"The energy reads s.{name}, which is never changed")
+    for name in sorted(prover.recording.told.smooth):
+        found.append(f"{name} must provide its gradient, or else none of it counts as its smooth part")
     if prover.flow and prover.recording.told.parts:
         found.append("It is for the parts as stated, and `integrate` moves a part that it smooths into the smooth one")
     if prover.at and not prover.flow:

@@ -7,6 +7,7 @@ import contextvars
 import datetime
 import dis
 import functools
+import gc
 import logging
 import queue
 import random
@@ -114,7 +115,7 @@ class Reach:
                 self._queue.append(part)
 
     def _visit(self, value: object) -> None:
-        if isinstance(value, _RESTLESS) or is_clock(value) or _draws_in_numba(value, set()):
+        if isinstance(value, _RESTLESS) or is_clock(value) or _hides_in_numba(value):
             self.restless.add(id(value))
         elif isinstance(value, GENERATORS):
             self.contents[id(value)] = state_of(value)
@@ -167,12 +168,12 @@ class Reach:
 
     def _instance(self, value: object) -> None:
         """The private attributes of oracles are caches, and so are those of a sparse matrix."""
-        caches = type(value).__module__.startswith("pdcore.") or sp.issparse(value)
+        caches = str(type(value).__module__).startswith("pdcore.") or sp.issparse(value)
         own = getattr(value, "__dict__", None)
         named = {k: v for k, v in own.items() if not (caches and k[0] == "_")} if isinstance(own, dict) else {}
         named = {k: v for k, v in named.items() if isinstance(v, _PLAIN)} if isinstance(value, DATA) else named
         self.contents[id(value)] = tuple(named)
-        self._parts(value, [type(value)])
+        self._parts(value, [type(value), *(gc.get_referents(value) if hasattr(type(value), "cache_info") else ())])
         for key, item in named.items():
             self._slot(value, own, key, item)
         for owner in type(value).__mro__:
@@ -208,6 +209,10 @@ def _globals_in(code: types.CodeType) -> frozenset[str]:
         return names_in(code)
     own = {step.argval for step in dis.get_instructions(code) if step.opname.endswith(("_GLOBAL", "LOAD_NAME"))}
     return frozenset(own).union(*(_globals_in(inner) for inner in code.co_consts if isinstance(inner, types.CodeType)))
+
+
+def _hides_in_numba(value: object) -> bool:
+    return str(type(value).__module__).startswith("numba.experimental") or _draws_in_numba(value, set())
 
 
 def _draws_in_numba(value: object, seen: set[int]) -> bool:

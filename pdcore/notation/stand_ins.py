@@ -17,6 +17,7 @@ from pdcore.notation.control import call_rule
 from pdcore.notation.dimensions import Dimension, dimension
 from pdcore.notation.graph import CURRENT, current, refuse, symbolic
 from pdcore.notation.kinds import Kind, examples
+from pdcore.notation.memory import TracedState, replaced
 from pdcore.notation.origins import is_users
 from pdcore.notation.unread import Unread
 from pdcore.notation.values import Traced, apply
@@ -148,6 +149,12 @@ def _length(value: Any) -> object:
     return dimension(value.size) if isinstance(value, Traced) and value.ndim else len(value)
 
 
+def _vars(value: object) -> dict[str, Any]:
+    if isinstance(value, TracedState | replaced):
+        refuse("a traced state has no dictionary of its fields", "name the field, as in s.k")
+    return vars(value)
+
+
 def _zeros(shape: Any, *more: Any, **options: Any) -> Any:
     """In a proof, zeros as many as a vector has are a vector of that space."""
     size = shape[0] if isinstance(shape, tuple) and len(shape) == 1 else shape
@@ -181,7 +188,7 @@ _NUMPY = {"zeros": _zeros, "full": _full, "isscalar": _asks_type(np.isscalar)}
 _LIBRARIES: dict[int, object] = {id(np): _Module(np, **_NUMPY), id(math): _Module(math, **_MATH)}
 _LIBRARIES |= {id(getattr(m, name)): own[name] for m, own in ((np, _NUMPY), (math, _MATH)) for name in own}
 _BUILTINS = {"min": _extreme(min, operator.lt), "max": _extreme(max, operator.gt)}
-_BUILTINS |= {"len": _length, "isinstance": _asks_type(isinstance)}
+_BUILTINS |= {"len": _length, "vars": _vars, "isinstance": _asks_type(isinstance)}
 
 
 def _call_jitted(jitted: Any, source: Any, *values: Any, **options: Any) -> Any:

@@ -100,7 +100,9 @@ class Twins:
             return self._module(vars(value)) if id(vars(value)) in self._slots else value
         if isinstance(value, type):
             return self._filled(value, kind(value.__name__, (value,), {})) if _is_simple(value) else value
-        ours = kind.__module__.startswith(OURS) and not kind.__module__.startswith("pdcore.")  # so not an oracle
+        ours = str(kind.__module__).startswith(OURS) and not str(kind.__module__).startswith(
+            "pdcore."
+        )  # so not an oracle
         if isinstance(value, DATA) or not (ours or kind is types.SimpleNamespace or _is_simple(kind)):
             return value
         twin = types.SimpleNamespace() if kind is types.SimpleNamespace else object.__new__(self._twin(kind))

@@ -271,6 +271,9 @@ class Traced:
         except (KeyError, TypeError):
             _unknown(function.__name__)
 
+    def __format__(self, _: str) -> str:
+        return repr(self)
+
     def __repr__(self) -> str:
         return "<a traced number>" if self.node.size is None else f"<a traced vector of {self.size}>"
 

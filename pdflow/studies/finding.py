@@ -172,7 +172,8 @@ def longest_provable_step(
         if not has_energy(thing):
             return any(sublinear(longer))
         with contextlib.suppress(Unfounded):
-            return bool(Prover(subject_of(longer), problems, at).theorem(count))
+            theorem = (prover := Prover(subject_of(longer), problems, at)).theorem(count)
+            return not prover.recording.told.splits or bool(proved(longer, prover, theorem))  # then runs decide too
         return False
 
     def judged(scale: float) -> Proof:

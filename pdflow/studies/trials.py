@@ -13,6 +13,7 @@ from lyapunov.proofs.classes import Convex, ProblemClass, Sum
 from lyapunov.proofs.theorems import Prover, changed
 from pdcore.errors import ProblemError
 from pdcore.method import Method
+from pdcore.notation.graph import ancestors
 from pdflow.studies.falsifying import Counterexample
 from pdflow.studies.refuting import run_source, setting
 
@@ -30,7 +31,8 @@ def failing_run(thing: Method | Flow, prover: Prover, steps: int) -> tuple[Count
             return None, ""  # the claim is for one moment, and a run needs an interval
         end = float(prover.scalars(0)["t"]) + 0.1 / _scale(prover.problems)
         run = f"integrate(problem, flow, {end!r}, max_evaluations=3000"
-        lines = ["flow = dataclasses.replace(flow, compiled=False)"]
+        unsmoothed = ", regularizer=lambda problem, _: problem" * prover.recording.told.parts
+        lines = [f"flow = dataclasses.replace(flow, compiled=False{unsmoothed})"]
     else:
         run = f"solve(problem, method, tol=0, max_iter={steps if changing else _STEPS}"
         lines = ["method = dataclasses.replace(pf.CustomMethod.of(method), compiled=False)"]
@@ -71,17 +73,19 @@ def _parts(given: Convex | Sum) -> tuple[Convex, ...]:
 def _members(thing: Method | Flow, prover: Prover, all_refused: Callable[[], bool]) -> Iterator[tuple[str, str]]:
     """Code that defines `problem` and `solution`, and the keywords of a start."""
     problems, split = prover.problems, {path[0] for path in prover.recording.told.splits}
-    if isinstance(thing, Flow):  # they must be such that `integrate` leaves them as they are
+    if isinstance(thing, Flow) and not prover.recording.told.parts:  # so that `integrate` leaves them as they are
         least = 0.0 if thing.regularizer is enveloped else 0.5
         problems = changed(problems, lambda kind: Convex(kind.mu or least * _top(kind), _top(kind)))
-    yield from (_member(problems, size, {}) for size in _SIZES)
+    # An inner solver can fail where the function is flat, and that would say nothing about the method.
+    solves = any(node.op == "argmin" for node in ancestors(prover.state(0).step.writes.values()))
+    yield from (_member(problems, size, {}, 0.25 * solves) for size in _SIZES)
     yield from (_member(problems, 2, dict.fromkeys(split, curvature)) for curvature in _CURVATURES if split)
     if all_refused():  # the library's own quadratic offers more, such as the gradient of its conjugate
         yield _member(problems, 2, {"f": 0.0, "g": 0.0})
 
 
-def _member(problems: ProblemClass, size: int, smooth: Mapping[str, float]) -> tuple[str, str]:
-    """Quadratics, with the solution away from 0.
+def _member(problems: ProblemClass, size: int, smooth: Mapping[str, float], lift: float = 0.0) -> tuple[str, str]:
+    """Quadratics, with the solution away from 0. Their least curvature is the share `lift` of the way from μ to L.
 
     Those named in `smooth` are the library's own, with that curvature above μ or, for 0, the class's range.
     """
@@ -101,9 +105,8 @@ def _member(problems: ProblemClass, size: int, smooth: Mapping[str, float]) -> t
             ends = (least + smooth[name],) * 2 if smooth[name] else (most, least)
             lines.append(f"{name} = pf.functions.SquaredL2(np.linspace(*{ends}, {count})).shift({point})")
         elif kind:
-            terms = (
-                f"pf.{k!r}.quadratic(np.linspace({_top(k)!r}, {k.mu!r}, {count})).shift({point})" for k in _parts(kind)
-            )
+            ranges = [(k, (_top(k), k.mu + lift * (_top(k) - k.mu), count)) for k in _parts(kind)]
+            terms = (f"pf.{k!r}.quadratic(np.linspace{ends}).shift({point})" for k, ends in ranges)
             lines.append(f"{name} = {' + '.join(terms)}")
     forms = {"": "(f)", "A": "(f, A=A, b=A @ x)", "AB": "(f, g, A, B, A @ x + B @ y)"}
     form = ".composite(f, g, A)" if problems.B == "-I" else forms["A" * bool(rows) + "B" * bool(m)]

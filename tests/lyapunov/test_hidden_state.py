@@ -1,6 +1,7 @@
 """A formula that reads state of its own is neither proved nor compiled. One that only keeps a log is."""
 
 import dataclasses
+import functools
 import itertools
 import math
 import random
@@ -130,6 +131,21 @@ def by_method():
     return Tossing().step
 
 
+def by_cache():
+    log = functools.cache(list)
+    return lambda p, s: log().append(1) or (30.0 if len(log()) > 500 else 1.0)
+
+
+def by_jitclass():
+    @numba.experimental.jitclass([("calls", numba.int64)])
+    class Count:
+        def __init__(self):
+            self.calls = 0
+
+    count = Count()
+    return lambda p, s: setattr(count, "calls", count.calls + 1) or (30.0 if count.calls > 500 else 1.0)
+
+
 def coin(draw):
     return lambda: lambda p, s: 30.0 if draw() < 1e-9 else 1.0
 
@@ -138,6 +154,7 @@ HIDDEN = {
     **{make.__name__: make for make in (by_iterator, by_generator, by_list, by_rotation, by_log, by_closure)},
     **{make.__name__: make for make in (by_global, by_array, by_object, by_class, by_problem)},
     **{make.__name__: make for make in (by_function_object, by_lookup, by_first_call, by_method)},
+    **{make.__name__: make for make in (by_cache, by_jitclass)},
     "a generator": coin(np.random.default_rng(0).random),
     "a new generator": coin(lambda: np.random.default_rng().random()),
     "NumPy's own": coin(lambda: np.random.rand()),  # noqa: NPY002

@@ -130,3 +130,25 @@ def test_the_round_off_of_an_inner_solve_refutes_nothing(step):
 def test_an_energy_that_is_found_for_a_default_penalty_says_so():
     found = pf.find_energy("linearized-admm", pf.ProblemClass(ANY, ANY, 2.0, 1.5))
     assert "such as a penalty" in found.proof.claim
+
+
+def test_the_energy_of_a_flow_with_a_prox():
+    """On μx²/2 it is x′ = −μx/(1 + μ)."""
+    flow = pf.Flow(lambda p, s: {"x": p.f.prox(s.x, 1.0) - s.x})
+    assert pf.find_energy(flow, pf.ProblemClass(pf.Convex(mu=1.0))).rate == pytest.approx(1.0, abs=2e-6)
+
+
+def test_a_flow_that_takes_a_sum_apart_is_run_on_those_parts():
+    def field(p, s):
+        u = s.x - p.f.smooth.gradient(s.x) - p.A.T @ s.multiplier
+        pull = p.f.nonsmooth.prox(u, 1.0) - s.x
+        return {"x": s.v, "v": pull - s.v, "multiplier": 0.5 * (p.A @ (s.x + 2 * s.v) - p.b)}
+
+    flow = pf.Flow(field, lambda p, s: setattr(s, "v", 0 * s.x))
+    assert "as stated" in pf.find_energy(flow, pf.ProblemClass(SMOOTH + pf.Convex(mu=0.5), A="I")).proof.claim
+
+
+def test_the_longest_step_of_extragradient_is_that_of_its_smooth_members():
+    """Without a smooth part in g's conjugate it would be 1.30. The default step is 0.9/L."""
+    longest = pf.longest_step(pf.ProblemClass(SMOOTH + ANY, ANY, 2.0, "-I"), "extragradient")
+    assert longest == pytest.approx(1 / 0.9, rel=1e-3)

@@ -283,6 +283,19 @@ def test_a_step_that_update_returns_is_a_number_that_changes():
     assert "taken as a run's first" in pf.prove(method, STRONG, at={"k": 7}).claim
 
 
+def test_a_number_that_is_steady_only_in_fractions_changes():
+    def update(p, s, h):
+        s.c = (1 - s.c) * 2 - 1
+        descend(p, s, s.c)
+
+    method = descent(update=update, setup=lambda p, s: setattr(s, "c", 1 / 3))
+    assert "no other step is covered" in pf.prove(method, STRONG).claim
+
+
+def test_a_claim_says_that_a_smooth_part_needs_a_gradient():
+    assert "f must provide its gradient" in pf.prove(descent(update=forward_backward, rate=0.81), STRONG).claim
+
+
 def test_longest_step_looks_beyond_its_first_guesses():
     assert pf.longest_step(STRONG, descent(step=0.5, rate=0.81)) == pytest.approx(3.8, abs=1e-4)
     assert pf.longest_step(STRONG, descent(step=1e-4)) == pytest.approx(2e4, rel=1e-4)
@@ -295,6 +308,8 @@ def test_faulty_code_gets_a_clear_error():
     ):
         with pytest.raises(pf.ProblemError, match=words):
             pf.prove(thing, STRONG, steps)
+    with pytest.raises(pf.ProblemError, match="give the class an L"):
+        pf.prove(descent(step=lambda p, s: 1 / p.f.lipschitz), pf.ProblemClass(ANY))
 
 
 def test_a_slip_that_moves_nothing_is_no_theorem():

@@ -169,8 +169,10 @@ class Moment:
         before = {"_step": self.number("h"), **self.scalars}  # an update may return another step than h
         needed = sorted({*needed, *self.next.step.needed(names)} & before.keys())
         after, nodes = self.next.scalars, ancestors([*self.step.results.values(), *self.step.writes.values()])
-        jumps = self.step.settled or any(node.op in JUMPS for node in nodes)  # then a drift by round-off counts too
-        drifts = {name for name, value in self.scalars.floats.items() if jumps and after.floats[name] != value}
+        jumps = self.step.settled or any(node.op in JUMPS for node in nodes)
+        # A drift by round-off counts if it can tip a jump, or if it goes on, as it does from an unstable fixed point.
+        drifts = {name for name in needed if after.floats[name] != self.scalars.floats.get(name, after.floats[name])}
+        drifts = {name for name in drifts if jumps or self.next.next.scalars.floats[name] != after.floats[name]}
         return [name for name in needed if after[name] != before[name] or name in drifts]
 
 

@@ -100,6 +100,10 @@ class Recording:
         except Untraceable as error:
             advice = "for an adaptive step or a line search, which is not linear, falsify can still test it on runs"
             raise Unprovable(error.cause, advice) from None
+        except TypeError as error:
+            if missing := [name for name, value in self.told.constants.items() if value is None]:
+                raise Unprovable(f"it fails with {error!r}, and {missing[0]} is None", "give the class an L") from error
+            raise
         except IndexError as error:
             advice = "to take the energy after the last step, a proof also traces the step that follows it"
             raise Unprovable(f"it fails with {error!r}", advice) from error

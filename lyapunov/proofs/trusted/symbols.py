@@ -35,6 +35,7 @@ class Told:
         # The functions that it split, though their class does not say how. They were given no smooth part. With
         # each, whether it then asked for that part's Lipschitz constant.
         self.splits: dict[str, bool] = {}
+        self.smooth: set[str] = set()  # the functions that it split, and that were given as all smooth
         self.units = False  # whether it has asked for the rough size of the data
         self.parts = False  # whether it has taken a sum apart
 
@@ -90,6 +91,7 @@ class SomeFunction(Function):
             smooth, rest = (SomeFunction(f"{self.name}.{n}", k, self.size, self.flow, self._told) for n, k in parts)
             return smooth, rest
         if "gradient" in self.provides or self._path.endswith(".nonsmooth"):
+            self._told.smooth |= {self._path} if "." not in self.name and not self.flow else set()
             return super().split()
         return _NoSmoothPart(self._path, self._told), self
 

@@ -17,6 +17,7 @@ STEP = "s.x = s.x - h * p.f.gradient(s.x)"
 
 # Each is the body of an update, after "setup => " if it has one. A step of gradient descent follows it.
 SAME = [
+    "note = f'{s.k:4d}'",
     "zero = (0 * s.t) * (s.x @ s.x); h = min(h, zero / zero) + max(0.1, zero / zero)",
     "def attempt(t):\n    nonlocal x\n    x = t * s.x\n    return t < 0.3, 0\nx = 0; pf.backtrack(attempt, 1); s.x=x",
     "s.x = s.x + ((s.x @ s.x > 0) + (s.x @ s.x > 1)) + ~(s.x @ s.x > 4)",
@@ -55,6 +56,7 @@ SAME = [
     "for _ in range(300):\n    s.x = 0.999 * s.x + 0.001\ns.x = s.x - h * p.A.T @ (p.A @ s.x)",
 ]
 REFUSED = [
+    "s.x = s.x + vars(s).get('k', 0)",
     "n = []; t, _ = pf.backtrack(lambda t: (n.append(1) or t < 0.3, 0), 1.0); h = t * len(n)",
     "try:\n    h = min(1 / s.k, 0.5)\nexcept ZeroDivisionError:\n    h = 0.1",
     "import copy; s.x = copy.copy(s).x",
