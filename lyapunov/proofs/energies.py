@@ -89,10 +89,10 @@ class Candidates:
             self._moves(moment)
             moment = moment if self.flow else moment.next
         self.limit = self._limit(prover.state(0))
-        self.leaves = [i for i, leaf in enumerate(self.model.leaves) if not leaf.starred and self._usable(i)]
+        leaves = self.leaves = [i for i, leaf in enumerate(self.model.leaves) if not leaf.starred and self._usable(i)]
         code = Code(self.model, self.leaves, lambda listing: f"[{', '.join(listing.names[i] for i in self.leaves)}]")
         prover = Prover(
-            subject(lambda *given: {f"_{i}": v for i, v in zip(self.leaves, code(*given), strict=True)}), problems, at
+            subject(lambda *given: {f"_{i}": v for i, v in zip(leaves, code(*given), strict=True)}), problems, at
         )
         self._prover, self._floor, self._step = prover, prover.state(0), prover.state(0)
         self._before, self._after = (

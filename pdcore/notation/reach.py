@@ -9,6 +9,7 @@ import dis
 import functools
 import gc
 import logging
+import pickle
 import queue
 import random
 import sys
@@ -52,8 +53,7 @@ def state_of(generator: object) -> Hashable:
     if isinstance(generator, random.Random | types.ModuleType):
         return generator.getstate()
     bits = getattr(generator, "bit_generator", None) or getattr(generator, "_bit_generator", generator)
-    with np.printoptions(threshold=4):  # the position and the ends of a long key show any draw
-        return repr(getattr(bits, "state", None))
+    return pickle.dumps(getattr(bits, "state", None))
 
 
 def _token(value: object) -> Hashable:
