@@ -16,6 +16,7 @@ def last_row(folder, name):
     return json.loads((folder / f"{name}.json").read_text(encoding="utf-8"))[-1]
 
 
+@pytest.mark.audit
 def test_a_sample_of_mutants_has_no_survivor_that_fails_to_converge(tmp_path):
     assert main(["mutants", "--out", str(tmp_path)]) == 0
     total = last_row(tmp_path / "quick" / "mutants", "scores")
@@ -47,6 +48,7 @@ def test_code_that_is_planted_unchanged_passes(blocks):
     assert blocks.judge(planted.BLOCK_BUGS[0]._replace(new=planted.BLOCK_BUGS[0].old)).verdict == mutants.SAME
 
 
+@pytest.mark.audit
 def test_a_sample_of_runs_raises_no_false_alarm(tmp_path):
     assert main(["alarms", "--out", str(tmp_path)]) == 0
     total = last_row(tmp_path / "quick" / "alarms", "runs")
@@ -115,6 +117,7 @@ def test_runs_that_once_raised_an_alarm(name, seed):
     ("name", "new"),
     [("douglas-rachford", "pass"), ("malitsky-pock", "0.5 * (s.ratio * h)"), ("adapdm", "0.5 * (gamma * growth)")],
 )
+@pytest.mark.audit
 def test_a_scheme_that_comes_to_rest_too_soon_is_caught(name, new):
     bench = mutants.Bench(row_of(name).method)
     changes = [change for change in bench.changes() if change.new == new and name[:4] in change.module]

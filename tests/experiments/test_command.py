@@ -52,6 +52,7 @@ def small(monkeypatch):
 
 
 @pytest.mark.parametrize("name", sorted(set(names()) - {"alarms", "mutants"}))  # test_audit.py has those
+@pytest.mark.audit
 def test_the_quick_size(name, tmp_path, request):
     if name in ("alia_duals", "alia_unmixing"):
         request.getfixturevalue("data")

@@ -7,6 +7,7 @@ import random
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 
 import pdflow as pf
 from pdflow.studies import proving
@@ -89,6 +90,7 @@ def holds(source, h, rate, size, steps):
     return True
 
 
+@pytest.mark.audit
 def test_what_is_proved_holds_in_numpy(monkeypatch):
     monkeypatch.setattr(proving, "failing_run", lambda *_: (None, ""))  # so that the trace alone is on trial
     monkeypatch.setattr(proving, "refute", lambda *_: None)

@@ -196,6 +196,7 @@ STEPWISE = [row.method for row in ROWS if row.energy and row.stepwise]
 
 
 @pytest.mark.parametrize("method", STEPWISE, ids=lambda method: method.name)
+@pytest.mark.audit
 def test_falsify_finds_nothing_against_a_built_in_method(method, capsys):
     assert pf.falsify(method, trials=80) is None
     assert "not a proof" in capsys.readouterr().out

@@ -129,6 +129,7 @@ def test_an_idiom_that_is_refused(idiom):
         run(method(idiom, compiled=True))
 
 
+@pytest.mark.audit
 def test_idioms_in_random_pairs():
     """One may leave a field of another kind, or shared, for the next to trip over."""
     rng, token, compared = np.random.default_rng(0), INTERPRET.set(True), 0

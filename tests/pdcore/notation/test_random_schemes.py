@@ -96,6 +96,7 @@ def compare(seed):
 
 
 @pytest.mark.parametrize("seed", range(24))
+@pytest.mark.audit
 def test_compiled_as_in_numpy(seed):
     compare(seed)
 
