@@ -14,28 +14,25 @@ def statement(prover: Prover, theorem: Theorem) -> str:
         whole += f", {'stated' if prover.problems.B == '-I' else 'not stated'} by Problem.composite or Problem.saddle"
     head = f"for {prover.recording.subject.label} on every problem {prover.problems}{differentiable}{whole}"
     start = "any start" if theorem.warm else "any state"
+    rates = [float(prover.state(k).number("rate")) for k in range(len(theorem.decreases))]
     sentences = [
-        f"{head}: {_decrease(prover, len(theorem.decreases))}",
+        f"{head}: {_decrease(prover, rates)}",
         f"This holds from {start} at which E is finite",
     ]
     if theorem.bounded:
         sentences.append(f"And E ≥ c·({' + '.join(theorem.bounded)}) for some c > 0")
     else:
         sentences.append("And E ≥ 0; it is not zero, but was not shown to bound any error of the state")
-    return ". ".join([*sentences, *_caveats(prover, theorem)]) + "."
+    return ". ".join([*sentences, *_caveats(prover, theorem, rates)]) + "."
 
 
 def _listed(numbers: Mapping[str, float | None]) -> str:
     return ", ".join(f"{name} = {v if v is None else format(float(v), '.15g')}" for name, v in numbers.items())
 
 
-def _rates(prover: Prover, count: int) -> list[float]:
-    return [float(prover.state(k).number("rate")) for k in range(count)]
-
-
-def _decrease(prover: Prover, count: int) -> str:
-    first = prover.state(0)
-    changing, rates = first.changing(), [f"{rate:.15g}" for rate in _rates(prover, count)]
+def _decrease(prover: Prover, values: list[float]) -> str:
+    first, count = prover.state(0), len(values)
+    changing, rates = first.changing(), [f"{rate:.15g}" for rate in values]
     numbers = {name: first.scalars[name] for name in sorted({*changing, *prover.at}) if name[0] != "_" and name != "h"}
     numbers |= {"s.h": first.scalars["h"]} if "h" in first.step.needed() else {}
     numbers |= {} if prover.flow else {"h": first.number("h")}
@@ -55,8 +52,8 @@ def _decrease(prover: Prover, count: int) -> str:
     return f"E[k+1] ≤ rate·E[k] at each of the {count} steps from {given} on, with {listed}; no later step is covered"
 
 
-def _caveats(prover: Prover, theorem: Theorem) -> list[str]:
-    first, rates, found = prover.state(0), _rates(prover, len(theorem.decreases)), []
+def _caveats(prover: Prover, theorem: Theorem, rates: list[float]) -> list[str]:
+    first, found = prover.state(0), []
     if min(rates) < 0 if prover.flow else max(rates) > 1:
         found.append(
             f"{'A negative decay' if prover.flow else 'A rate above 1'} lets E grow, so this shows no decrease"

@@ -28,13 +28,13 @@ class Linear:
     def __matmul__(self, x: Value) -> Value:
         if not is_matrix(x):
             return self._times(x)
-        M = _linear(x)
+        M = as_linear(x)
         return Linear(lambda v: self @ (M @ v), lambda v: M.T @ (self.T @ v))
 
     dot = __matmul__
 
     def __rmatmul__(self, y: Value) -> Value:
-        return _linear(y) @ self if is_matrix(y) else self.T @ y
+        return as_linear(y) @ self if is_matrix(y) else self.T @ y
 
     def __mul__(self, c: Value) -> "Linear":
         if is_matrix(c) or np.ndim(c):
@@ -50,13 +50,13 @@ class Linear:
         return self * -1
 
     def __add__(self, other: Value) -> "Linear":
-        M = _linear(other)
+        M = as_linear(other)
         return Linear(lambda v: self @ v + M @ v, lambda v: self.T @ v + M.T @ v)
 
     __radd__ = __add__
 
     def __sub__(self, other: Value) -> "Linear":
-        return self + -_linear(other)
+        return self + -as_linear(other)
 
     def __rsub__(self, other: Value) -> "Linear":
         return -self + other
@@ -70,7 +70,7 @@ def is_matrix(value: object) -> bool:
     return isinstance(value, Linear) or (type(value) is not Traced and len(getattr(value, "shape", ())) == 2)
 
 
-def _linear(matrix: object) -> Linear:
+def as_linear(matrix: object) -> Linear:
     return matrix if isinstance(matrix, Linear) else operator_oracle(matrix)
 
 

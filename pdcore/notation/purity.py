@@ -21,6 +21,7 @@ from pdcore.notation.graph import Graph, Untraceable, current, line_in, refuse
 from pdcore.notation.memory import Memory
 from pdcore.notation.origins import is_foreign
 from pdcore.notation.reach import Reach, is_clock, state_of
+from pdcore.notation.stand_ins import contents
 from pdcore.notation.tracing import trace
 from pdcore.notation.twins import Twins
 from pdcore.notation.unread import CAUSE, REMEDY, Answers, Unread
@@ -119,7 +120,7 @@ def _hiding_counts(answers: Answers, undo: contextlib.ExitStack, attempt: object
     """A trace makes one attempt of a line search, and a run many. So what counts them must not be read afterwards."""
 
     def counts() -> list[object]:
-        values = list(map(_contents, cells))
+        values = list(map(contents, cells))
         return [len(v) if type(v) is list else v if isinstance(v, int | float) else None for v in values]
 
     cells = getattr(attempt, "__closure__", None) or ()
@@ -129,12 +130,6 @@ def _hiding_counts(answers: Answers, undo: contextlib.ExitStack, attempt: object
         if old is not None and new is not None and old != new:
             undo.callback(setattr, cell, "cell_contents", cell.cell_contents)
             cell.cell_contents = Unread(answers)
-
-
-def _contents(cell: types.CellType) -> object:
-    with contextlib.suppress(ValueError):  # an empty cell
-        return cell.cell_contents
-    return None
 
 
 def outline(graph: Graph) -> list[object]:

@@ -100,11 +100,16 @@ class _Copies:
         return copy
 
 
-def _holds_code(cell: types.CellType) -> bool:
+def contents(cell: types.CellType) -> object:
+    """What a variable of a closure holds, or None if it has no value yet."""
     try:
-        return isinstance(plain(cell.cell_contents), types.FunctionType) or id(cell.cell_contents) in _LIBRARIES
-    except ValueError:  # an empty cell
-        return False
+        return cell.cell_contents
+    except ValueError:
+        return None
+
+
+def _holds_code(cell: types.CellType) -> bool:
+    return isinstance(plain(contents(cell)), types.FunctionType) or id(contents(cell)) in _LIBRARIES
 
 
 @functools.lru_cache(maxsize=4096)
@@ -125,9 +130,7 @@ def _extreme(builtin: Any, beats: Callable[[Any, Any], Any]) -> Callable[..., An
         if not traced:
             return builtin(items, **options)
         result = functools.reduce(lambda a, b: apply("where", beats(b, a), b, a), items)  # a NaN never wins
-        return Traced(
-            result.node, result.kind & ~Kind.BOXED
-        )  # it is one of the items, which may be Python's or NumPy's
+        return Traced(result.node, result.kind & ~Kind.BOXED)  # one of the items, of Python's type or NumPy's
 
     return extreme
 

@@ -286,12 +286,12 @@ def _unknown(name: str) -> NoReturn:
 
 
 def _product(a: Any, b: Any) -> Any:
-    from pdcore.notation.products import Linear, is_matrix, operator_oracle
+    from pdcore.notation.products import as_linear, is_matrix
 
     if is_matrix(a):
-        return (a if isinstance(a, Linear) else operator_oracle(a)) @ b
+        return as_linear(a) @ b
     if is_matrix(b):
-        return (b if isinstance(b, Linear) else operator_oracle(b)).T @ a
+        return as_linear(b).T @ a
     if np.size(a) != np.size(b):
         refuse(f"an inner product of vectors of the sizes {np.size(a)} and {np.size(b)}", "check which one is meant")
     product = apply("multiply", a, b)
